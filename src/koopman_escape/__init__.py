@@ -1,0 +1,1 @@
+"""Basins, transitions and escape times of noisy systems from their slowest Koopman modes."""

@@ -1,0 +1,1 @@
+"""States, crossings and their statistics, from data and learnt eigenfunctions alone."""

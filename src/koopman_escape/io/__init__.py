@@ -1,0 +1,1 @@
+"""Files: netCDF with provenance, tables, and readers for time series."""

@@ -1,0 +1,1 @@
+"""Stochastic models and the asymptotic formulas that follow from their equations."""

@@ -1,0 +1,1 @@
+"""Shared style and panels for figures."""

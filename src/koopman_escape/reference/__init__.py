@@ -1,0 +1,1 @@
+"""Answers computed from the equations without sampling, to check estimates against."""
