@@ -1,0 +1,80 @@
+"""netCDF files that describe themselves."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from koopman_escape.errors import InputError
+from koopman_escape.io import provenance
+from koopman_escape.io.atomic import atomic_path
+
+FORMAT_VERSION = 1
+
+# Locks fail on some shared disks, and no file is ever open in two writers.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
+def described(dims: Any, data: Any, long_name: str, units: str = "1") -> xr.Variable:
+    """A variable with the attributes that `write_netcdf` requires."""
+    return xr.Variable(dims, data, {"long_name": long_name, "units": units})
+
+
+def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, Any]) -> None:
+    """Write atomically, with provenance. A complex `name` becomes `name_real` and `name_imag`."""
+    dataset = dataset.copy()
+    for name, variable in list(dataset.variables.items()):
+        if not {"long_name", "units"} <= set(variable.attrs):
+            raise ValueError(f"The variable {name} needs a long_name and units.")
+        if variable.dtype.kind == "c":
+            for suffix, part in (("real", "real"), ("imag", "imaginary")):
+                dataset[f"{name}_{suffix}"] = described(
+                    variable.dims,
+                    getattr(variable.values, suffix),
+                    f"{variable.attrs['long_name']}, {part} part",
+                    variable.attrs["units"],
+                )
+            del dataset[name]
+    dataset.attrs |= {
+        "format_version": FORMAT_VERSION,
+        "settings": json.dumps(settings, sort_keys=True, default=str),
+        "seed": str(settings.get("seed", "none")),
+        "commit": provenance.commit(),
+        "package_versions": provenance.versions(),
+    }
+    encoding = {
+        name: {"zlib": True, "complevel": 1}
+        for name, variable in dataset.data_vars.items()
+        if variable.dtype.kind in "iu" and variable.size > 1000
+    }
+    with atomic_path(path) as partial:
+        dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
+
+
+def read_netcdf(path: str | Path, only: list[str] | None = None) -> xr.Dataset:
+    """Load a file of `write_netcdf`, or `only` some variables, with complex ones joined again."""
+    with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as stored:
+        version = stored.attrs.get("format_version")
+        if version is None or version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade koopman-escape, or open the file with xarray."
+            )
+        dataset = (stored if only is None else stored[only]).load()
+    for name in [str(key)[:-5] for key in dataset.data_vars if str(key).endswith("_real")]:
+        if f"{name}_imag" in dataset:
+            real, imaginary = dataset[f"{name}_real"], dataset[f"{name}_imag"]
+            values = real.values.astype(np.complex128)
+            values.imag = imaginary.values
+            long_name = real.attrs["long_name"].removesuffix(", real part")
+            dataset[name] = described(real.dims, values, long_name, real.attrs["units"])
+            dataset = dataset.drop_vars([real.name, imaginary.name])
+    return dataset
+
+
+def stored_settings(dataset: xr.Dataset) -> dict[str, Any]:
+    return json.loads(dataset.attrs["settings"])

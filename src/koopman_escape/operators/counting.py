@@ -1,0 +1,83 @@
+"""The hot kernel of Ulam's method: pairs of states counted in a hash table."""
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from koopman_escape.errors import InputError
+from koopman_escape.operators.ulam import Counts
+
+_EMPTY = -1
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15
+
+
+class TransitionCounter:
+    """Counts pairs of labels below `states`; a negative label is in no state.
+
+    Memory grows with the number of distinct pairs, not with the number of states.
+    """
+
+    def __init__(self, states: int) -> None:
+        self._states, self._outside, self._used = states, 0, 0
+        self._table = np.tile([_EMPTY, 0], (2**12, 1))
+
+    def add(self, origins: np.ndarray, targets: np.ndarray) -> None:
+        origins, targets = (np.ascontiguousarray(x, np.int32).ravel() for x in (origins, targets))
+        if len(origins) != len(targets) or any(
+            x.max(initial=0) >= self._states for x in (origins, targets)
+        ):
+            raise InputError(f"Give equally many origins and targets, all below {self._states}.")
+        while len(origins):
+            done, outside, self._used = _count(self._table, self._used, origins, targets)
+            self._outside += outside
+            origins, targets = origins[done:], targets[done:]
+            if len(origins):
+                self._grow()
+
+    def sums(self) -> Counts:
+        """Everything added so far."""
+        keys, counts = self._table[self._table[:, 0] != _EMPTY].T
+        entries = (counts, (keys >> 32, keys & 0xFFFFFFFF))
+        return Counts(sparse.csr_array(entries, shape=(self._states,) * 2), self._outside)
+
+    def _grow(self) -> None:
+        old = self._table[self._table[:, 0] != _EMPTY]
+        self._table = np.tile([_EMPTY, 0], (4 * len(self._table), 1))
+        _reinsert(self._table, old)
+
+
+@numba.njit(inline="always")
+def _slot(table: np.ndarray, key: int) -> np.uint64:
+    mask = np.uint64(len(table) - 1)
+    slot = (np.uint64(key) * np.uint64(_GOLDEN_RATIO)) >> np.uint64(34) & mask
+    while table[slot, 0] != key and table[slot, 0] != _EMPTY:
+        slot = (slot + np.uint64(1)) & mask
+    return slot
+
+
+@numba.njit
+def _count(
+    table: np.ndarray, used: int, origins: np.ndarray, targets: np.ndarray
+) -> tuple[int, int, int]:
+    """Count until the table is half full; return the pairs done, those outside, and slots used."""
+    outside = 0
+    for k in range(len(origins)):
+        if origins[k] < 0 or targets[k] < 0:
+            outside += 1
+            continue
+        key = origins[k] << 32 | targets[k]
+        slot = _slot(table, key)
+        if table[slot, 0] == _EMPTY:
+            if 2 * used >= len(table):
+                return k, outside, used
+            table[slot, 0] = key
+            used += 1
+        table[slot, 1] += 1
+    return len(origins), outside, used
+
+
+@numba.njit
+def _reinsert(table: np.ndarray, entries: np.ndarray) -> None:
+    for k in range(len(entries)):
+        slot = _slot(table, entries[k, 0])
+        table[slot, 0], table[slot, 1] = entries[k, 0], entries[k, 1]

@@ -1,0 +1,118 @@
+"""Extended dynamic mode decomposition from streamed sums.
+
+Williams, Kevrekidis and Rowley, J. Nonlinear Sci. 25, 1307 (2015).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Protocol
+
+import numpy as np
+
+from koopman_escape.errors import InputError
+from koopman_escape.operators.spectrum import Spectrum, build_spectrum, mode_order
+
+BLOCK = 4096
+# Directions of G below this share of its largest eigenvalue hold only rounding error.
+_RANK_CUTOFF = 1e-12
+
+
+class Dictionary(Protocol):
+    """Functions ψ that include the constant."""
+
+    @property
+    def size(self) -> int: ...
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """Points of shape (variables, n) to values of shape (size, n)."""
+
+
+@dataclass(frozen=True, eq=False)
+class EdmdSums:
+    """G = Σ ψ(x) ψ(x)ᵀ and A − G = Σ ψ(x) (ψ(y) − ψ(x))ᵀ over pairs (x, y).
+
+    The difference is summed, not A: a slow mode changes by 10⁻⁷ in one lag.
+    """
+
+    pairs: int
+    gram: np.ndarray
+    change: np.ndarray
+
+    def __add__(self, other: "EdmdSums") -> "EdmdSums":
+        return EdmdSums(
+            self.pairs + other.pairs, self.gram + other.gram, self.change + other.change
+        )
+
+    def truncated(self, size: int) -> "EdmdSums":
+        """The sums of the first `size` functions."""
+        return EdmdSums(self.pairs, self.gram[:size, :size], self.change[:size, :size])
+
+    def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.array([(left * (sums @ right)).sum(axis=0) for sums in (self.change, self.gram)])
+
+
+BlockSums = Callable[[np.ndarray, np.ndarray], EdmdSums]
+
+
+class EdmdAccumulator:
+    """Sums pairs in blocks of fixed size, so neither memory nor rounding depends on the chunks.
+
+    `block_sums` replaces the double-precision products with a faster equivalent.
+    """
+
+    def __init__(self, dictionary: Dictionary, block_sums: BlockSums | None = None) -> None:
+        self._dictionary = dictionary
+        self._block_sums = block_sums or self._products
+        zeros = np.zeros((dictionary.size, dictionary.size))
+        self._sums = EdmdSums(0, zeros, zeros)
+        self._waiting: np.ndarray | None = None
+        self._filled = 0
+
+    def add(self, x: np.ndarray, y: np.ndarray) -> None:
+        """Add pairs of shape (variables, n)."""
+        if self._waiting is None:
+            self._waiting = np.empty((2, len(x), BLOCK))
+        while x.shape[1]:
+            taken = min(x.shape[1], BLOCK - self._filled)
+            for row, source in zip(self._waiting, (x, y), strict=True):
+                row[:, self._filled : self._filled + taken] = source[:, :taken]
+            x, y, self._filled = x[:, taken:], y[:, taken:], self._filled + taken
+            if self._filled == BLOCK:
+                self._sums, self._filled = self.sums(), 0
+
+    def sums(self) -> EdmdSums:
+        """Everything added so far."""
+        if self._waiting is None or not self._filled:
+            return self._sums
+        return self._sums + self._block_sums(*self._waiting[:, :, : self._filled])
+
+    def _products(self, x: np.ndarray, y: np.ndarray) -> EdmdSums:
+        before = self._dictionary(x)
+        return EdmdSums(x.shape[1], before @ before.T, before @ (self._dictionary(y) - before).T)
+
+
+def edmd(groups: Sequence[EdmdSums], lag: float, modes: int | None = None) -> Spectrum:
+    """The leading eigenpairs of K = G⁺A, from the sums of independent groups of pairs."""
+    total = reduce(add, groups)
+    if not total.pairs:
+        raise InputError(f"No pair is {lag:g} apart. Use a shorter lag or longer trajectories.")
+    variances, directions = np.linalg.eigh(total.gram)
+    kept = variances > _RANK_CUTOFF * variances[-1]
+    whiten = directions[:, kept] / np.sqrt(variances[kept])
+    changes, vectors = np.linalg.eig(whiten.T @ total.change @ whiten)
+    order = mode_order(1 + changes)[:modes]
+    left, right = whiten @ np.linalg.pinv(vectors).T[:, order], whiten @ vectors[:, order]
+    return build_spectrum(groups, total.pairs, lag, 1 + changes[order], left, right)
+
+
+def expand(dictionary: Dictionary, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Σ_k coefficients[k] ψ_k at points of shape (variables, ...), in bounded memory.
+
+    Coefficients of shape (size, modes) give a result of shape (modes, ...).
+    """
+    flat = points.reshape(len(points), -1)
+    blocks = range(0, max(flat.shape[1], 1), BLOCK)
+    values = [coefficients.T @ dictionary(flat[:, start : start + BLOCK]) for start in blocks]
+    return np.concatenate(values, axis=-1).reshape(*coefficients.shape[1:], *points.shape[1:])

@@ -1,0 +1,32 @@
+"""The Chapman–Kolmogorov test: does the model of one lag predict the data at longer ones?"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from koopman_escape.operators.spectrum import Spectrum, Sums, jackknife_half_width, leave_one_out
+
+
+class Prediction(NamedTuple):
+    """A mode's autocorrelation; the two agree at 95 % if they differ by less than `margin`."""
+
+    predicted: float
+    observed: float
+    margin: float
+
+
+def chapman_kolmogorov(
+    spectrum: Spectrum, groups: Sequence[Sums], lag: float, mode: int = 1
+) -> Prediction:
+    """Compare σ^(lag / spectrum.lag) with the mode's measured decay over `lag`.
+
+    `groups` holds the sums at `lag` of the same groups, in the same order, as the spectrum.
+    With two equal wells, the chance to be found in the same well is (1 + autocorrelation) / 2.
+    """
+    vectors = spectrum.left[:, [mode]], spectrum.right[:, [mode]]
+    observed = leave_one_out(groups, *vectors)[:, 0].real
+    multipliers = np.array([spectrum.multipliers[mode], *spectrum.replicates[:, mode]])
+    predicted = (multipliers ** (lag / spectrum.lag)).real
+    margin = jackknife_half_width((observed - predicted)[1:])
+    return Prediction(float(predicted[0]), float(observed[0]), margin)

@@ -1,0 +1,43 @@
+"""One look for every figure: journal column widths and colours safe for colour blindness."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from koopman_escape.io.atomic import atomic_path
+
+COLUMN, PAGE = 3.4, 7.0  # inches
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#6E6E6E"
+
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "axes.prop_cycle": mpl.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of the given size in inches. Draw and save it within `mpl.rc_context(STYLE)`."""
+    return Figure(figsize=(width, height))
+
+
+def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
+    """Write each path atomically, in the format of its suffix, with no date inside."""
+    for path in map(Path, paths):
+        undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+        with atomic_path(path) as partial:
+            figure.savefig(partial, format=path.suffix[1:], metadata=undated)
