@@ -1,1 +1,19 @@
-"""Answers computed from the equations without sampling, to check estimates against."""
+"""What follows from a two-dimensional model's equations, computed without sampling."""
+
+from koopman_escape.reference.paths import (
+    basin_boundary,
+    full_prefactor,
+    instanton,
+    relaxation_path,
+)
+from koopman_escape.reference.solution import COARSE, RESOLUTION, solve
+
+__all__ = [
+    "COARSE",
+    "RESOLUTION",
+    "basin_boundary",
+    "full_prefactor",
+    "instanton",
+    "relaxation_path",
+    "solve",
+]

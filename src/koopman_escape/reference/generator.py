@@ -1,0 +1,171 @@
+"""The generator L = F·∇ + ½ Q:∇∇ as a sparse matrix, by high-order finite differences.
+
+L acts on observables and its transpose on probabilities. Every row is a weighted sum of
+differences u_j − u_i, so constants are annihilated exactly and the error of an exponentially
+small rate is relative, not absolute. First derivatives lean one node along the drift, which damps
+the wiggles of a strong rotation. Stencils shorten towards an edge: the grid's own edge reflects,
+and the zero line of a level function absorbs, at its position between the nodes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from koopman_escape.errors import InputError
+from koopman_escape.models.model import Model, derivative
+from koopman_escape.reference.grid import Grid
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Weights between the nodes of `grid`, and from them to points on an absorbing line."""
+
+    grid: Grid
+    jumps: sparse.coo_array  # (n, n), without the diagonal
+    exit_nodes: np.ndarray  # (m,)
+    exit_weights: np.ndarray  # (m,)
+    exit_points: np.ndarray  # (2, m)
+
+    @cached_property
+    def matrix(self) -> sparse.csc_array:
+        loss = self.jumps.sum(axis=1) + self._absorption
+        return (self.jumps - sparse.diags_array(loss)).tocsc()
+
+    @cached_property
+    def _absorption(self) -> np.ndarray:
+        return np.bincount(self.exit_nodes, self.exit_weights, self.jumps.shape[0])
+
+    def apply(self, vector: np.ndarray) -> np.ndarray:
+        """L u for a real u, summed as differences so that a plateau adds no rounding error."""
+        rows, columns = self.jumps.coords
+        terms = self.jumps.data * (vector[columns] - vector[rows])
+        return np.bincount(rows, terms, len(vector)) - self._absorption * vector
+
+    def resolvent(self, shift: float = 0.0) -> SuperLU:
+        """The factors of shift − L."""
+        return factorise(shift * sparse.eye_array(self.jumps.shape[0]) - self.matrix)
+
+
+def factorise(matrix: sparse.sparray) -> SuperLU:
+    """Sparse LU factors, pivoting on the diagonal where possible: that keeps the fill low."""
+    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+
+
+def coefficients(model: Model, points: np.ndarray, dt: float = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Drift (2, n) and noise covariance (2, 2, n) of the equation that Euler–Maruyama follows.
+
+    To first order in dt these are F − (dt/2)(F·∇F + ½ Q:∇∇F) and Q − (dt/2)(JQ + QJᵀ).
+    """
+    if not 0 <= dt < np.inf:
+        raise InputError(f"The time step is {dt}. Give a positive one, or 0 for the exact process.")
+    drift, noise = model.drift(points), model.noise @ model.noise.T
+    if not np.isfinite(drift).all():
+        raise InputError(
+            f"The drift of {model.path.name} is not finite everywhere that the noise can reach. "
+            "Define it on the whole plane."
+        )
+    covariance = np.repeat(noise[..., None], points.shape[1], axis=2)
+    if dt == 0:
+        return drift, covariance
+    jacobian = model.jacobian(points)
+    change = np.einsum("ijn,jn->in", jacobian, drift)
+    change += np.einsum("ijkn,jk->in", derivative(model.jacobian, points), noise) / 2
+    stretch = np.einsum("ijn,jk->ikn", jacobian, noise)
+    return drift - dt / 2 * change, covariance - dt / 2 * (stretch + stretch.swapaxes(0, 1))
+
+
+def discretise(
+    model: Model, grid: Grid, reach: int, dt: float = 0, level: np.ndarray | None = None
+) -> Generator:
+    """The generator with stencils of `reach` nodes a side, which is of order 2·reach − 1.
+
+    `level` (x, y) is positive on the grid's nodes. The process is absorbed where it falls to
+    zero between a node and a neighbour outside, and reflected at any other edge.
+    """
+    drift, covariance = coefficients(model, grid.points, dt)
+    drift = drift / grid.spacing[:, None]
+    diffusion = covariance / (2 * np.outer(grid.spacing, grid.spacing)[..., None])
+    # A mixed derivative is the second derivative along a diagonal less those along the axes.
+    mixed, still = diffusion[0, 1], np.zeros(drift.shape[1])
+    lines = [
+        ((1, 0), drift[0], diffusion[0, 0] - np.abs(mixed)),
+        ((0, 1), drift[1], diffusion[1, 1] - np.abs(mixed)),
+        ((1, 1), still, np.maximum(mixed, 0)),
+        ((1, -1), still, np.maximum(-mixed, 0)),
+    ]
+    parts = [
+        _along(grid, np.array(way), speed, spread, reach, level)
+        for way, speed, spread in lines
+        if speed.any() or spread.any()
+    ]
+    rows, columns, weights, ends = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
+    stays = columns >= 0
+    jumps = sparse.coo_array((weights[stays], (rows[stays], columns[stays])), (len(still),) * 2)
+    return Generator(grid, jumps, rows[~stays], weights[~stays], ends)
+
+
+def _along(
+    grid: Grid,
+    way: np.ndarray,
+    speed: np.ndarray,
+    spread: np.ndarray,
+    reach: int,
+    level: np.ndarray | None,
+) -> tuple[np.ndarray, ...]:
+    """Rows, columns (−1: absorbed), weights and absorbing points of speed·∂ + spread·∂²."""
+    nodes_behind, behind = _walk(grid, -way, reach, level)
+    nodes_ahead, ahead = _walk(grid, way, reach, level)
+    room_behind, room_ahead = (behind > 0).sum(axis=0), (ahead > 0).sum(axis=0)
+    offsets = np.concatenate([-behind, ahead])
+    rank = np.arange(reach)[:, None]
+
+    def stencil(count_behind: np.ndarray, count_ahead: np.ndarray) -> np.ndarray:
+        return np.concatenate([rank < count_behind, rank < count_ahead]) & (offsets != 0)
+
+    both = np.minimum(room_behind, room_ahead)
+    against = np.minimum(both, reach - 1)
+    first, _ = _lagrange(offsets, stencil(against + (speed < 0), against + (speed >= 0)))
+    centred = stencil(np.maximum(both, 1), np.maximum(both, 1))
+    second = np.where(both > 0, _lagrange(offsets, centred)[1], centred / _nonzero(abs(offsets)))
+    weights = speed * first + spread * second
+    place, rows = np.nonzero(weights)
+    columns = np.concatenate([nodes_behind, nodes_ahead])[place, rows]
+    gone = columns < 0
+    ends = grid.points[:, rows[gone]] + np.outer(way * grid.spacing, offsets[place, rows][gone])
+    return rows, columns, weights[place, rows], ends
+
+
+def _walk(
+    grid: Grid, way: np.ndarray, reach: int, level: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Node numbers and distances (reach, n) of the points met along `way`; distance 0 for none."""
+    i, j = np.add(np.nonzero(grid.inside), reach)
+    numbers = np.pad(grid.field(np.arange(len(i)), outside=-1), reach, constant_values=-1)
+    steps = np.arange(reach + 1)[:, None]
+    path = i + steps * way[0], j + steps * way[1]
+    open_ = np.logical_and.accumulate(numbers[path] >= 0)
+    distances = np.where(open_, steps, 0.0)[1:]
+    if level is not None:
+        heights = np.pad(level, reach, constant_values=np.nan)[path]
+        step, node = np.nonzero(open_[:-1] & (heights[1:] <= 0))
+        before, after = heights[step, node], heights[step + 1, node]
+        distances[step, node] = step + np.maximum(before / (before - after), 1e-4)
+    return np.where(open_, numbers[path], -1)[1:], distances
+
+
+def _lagrange(offsets: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights of u(offset) − u(0) in the first and second derivative of the interpolant at 0."""
+    inverse = used / _nonzero(offsets)
+    first = inverse.copy()
+    for other in range(len(offsets)):
+        factor = 1 - offsets * inverse[other]
+        factor[other] = 1
+        first /= _nonzero(factor)
+    return first, 2 * first * (inverse - inverse.sum(axis=0))
+
+
+def _nonzero(values: np.ndarray) -> np.ndarray:
+    return np.where(values == 0, 1, values)

@@ -1,0 +1,121 @@
+"""The process stopped at a line: mean first-passage times, killed modes and committors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, SuperLU, eigs
+
+from koopman_escape.errors import InputError
+from koopman_escape.models.model import Model
+from koopman_escape.reference.domain import well_covariances
+from koopman_escape.reference.generator import Generator, discretise, factorise
+from koopman_escape.reference.grid import Grid
+from koopman_escape.reference.levels import distance_to, zero_crossings
+
+# −ζ(½)/√(2π): the mean overshoot of a Gaussian random walk, in units of its step
+OVERSHOOT = 0.5825971579390107
+_REACH = 5
+
+
+@dataclass(frozen=True)
+class Killed:
+    """The process from one attractor until it is absorbed."""
+
+    generator: Generator
+    start: np.ndarray
+
+    @cached_property
+    def _factors(self) -> SuperLU:
+        return self.generator.resolvent()
+
+    @cached_property
+    def _occupation(self) -> np.ndarray:
+        """The mean time spent at each node."""
+        grid = self.generator.grid
+        # Bilinear weights, since the attractor need not be a node.
+        offsets = np.abs((grid.points.T - self.start) / grid.spacing)
+        source = np.maximum(1 - offsets, 0).prod(axis=1)
+        return self._factors.solve(source / source.sum(), trans="T")
+
+    @property
+    def is_absorbed(self) -> bool:
+        return len(self.generator.exit_nodes) > 0
+
+    @property
+    def mean_time(self) -> float:
+        """T at the attractor, where L T = −1 and T = 0 on the line; infinite without a line."""
+        if not self.is_absorbed:
+            return np.inf
+        # The exits add up to one, but for the rounding of the factors that this cancels.
+        return float(self._occupation.sum() / self._exit_flux.sum())
+
+    @property
+    def _exit_flux(self) -> np.ndarray:
+        return self._occupation[self.generator.exit_nodes] * self.generator.exit_weights
+
+    def exit_mean(self, values: np.ndarray) -> float:
+        """The mean over first exits of `values`, given at the generator's `exit_points`."""
+        return float(self._exit_flux @ values / self._exit_flux.sum())
+
+    def quasi_stationary(self) -> tuple[float, np.ndarray]:
+        """The leading eigenvalue, and its left eigenvector (n,) as a probability density."""
+        size = len(self._occupation)
+        inverse = LinearOperator((size, size), lambda p: self._factors.solve(p, "T"), dtype=float)
+        mass = eigs(inverse, k=1, v0=self._occupation, ncv=8, tol=1e-9)[1][:, 0]
+        mass = (mass / mass.sum()).real
+        rate = mass[self.generator.exit_nodes] @ self.generator.exit_weights
+        return -float(rate), mass / self.generator.grid.spacing.prod()
+
+
+def kill(
+    model: Model, grid: Grid, level: np.ndarray, well: int, dt: float = 0, look: float = 0
+) -> Killed:
+    """Stop the process from a well at the first zero of `level` (n,), given on the grid's nodes.
+
+    `dt` is an Euler–Maruyama step. Looking at the level only every `look` time units acts like
+    moving the line outward by 0.5826 √(nᵀQn look).
+    """
+    if not 0 <= look < np.inf:
+        raise InputError(f"`look` is {look}. Give a positive time, or 0 to look all the time.")
+    start = model.attractors[well]
+    side = np.sign(grid.interpolate(level, start[:, None])[0])
+    if not side * level[grid.nearest(start)] > 0:
+        raise InputError(
+            f"The level function is zero or not known at attractor {well}. "
+            "Give one whose zero line keeps clear of the attractors."
+        )
+    level = side * level
+    if look > 0:
+        level = _moved_outward(model, grid, level, look)
+    region = grid.restricted(grid.connected(level > 0, start))
+    return Killed(discretise(model, region, _REACH, dt, grid.field(level)), start)
+
+
+def committors(model: Model, grid: Grid) -> np.ndarray:
+    """The probability (well, n) that each well's core is the first to be reached.
+
+    A core is the ellipse of one standard deviation around an attractor, kept within a quarter of
+    the way to the next.
+    """
+    cores = []
+    for point, covariance in zip(model.attractors, well_covariances(model), strict=True):
+        offsets = grid.points - point[:, None]
+        core = (offsets * np.linalg.solve(covariance, offsets)).sum(axis=0) < 1
+        core &= np.hypot(*offsets) < np.sort(np.hypot(*(model.attractors - point).T))[1] / 4
+        core[grid.nearest(point)] = True
+        cores.append(core)
+    chances = np.array(cores, dtype=float)
+    free = ~np.any(cores, axis=0)
+    rows = discretise(model, grid, _REACH).matrix[free]
+    chances[:, free] = factorise(-rows[:, free]).solve(rows @ chances.T).T
+    return chances
+
+
+def _moved_outward(model: Model, grid: Grid, level: np.ndarray, look: float) -> np.ndarray:
+    line, normals = zero_crossings(grid, level)
+    if not line.size:
+        return level
+    distance, nearest = distance_to(line, normals, grid.spacing.max(), grid.points)
+    noise_across = np.linalg.norm(model.noise.T @ normals[:, nearest], axis=0)
+    return np.sign(level) * distance + OVERSHOOT * noise_across * np.sqrt(look)
