@@ -87,13 +87,20 @@ class Model:
 
     @cached_property
     def attractors(self) -> np.ndarray:
-        """The stable fixed point next to each start; the start itself where there is none."""
-        return np.array([self._attractor(start) for start in self.starts])
+        """The stable fixed point next to each start."""
+        points = np.array([self._attractor(start) for start in self.starts])
+        if len(np.unique(points.round(8), axis=0)) < len(points):
+            raise self._mistake(f"with {dict(self.parameters)} two starts lie in the same well")
+        return points
 
     def _attractor(self, start: np.ndarray) -> np.ndarray:
         point = self.fixed_point(start)
         if point is None or np.linalg.eigvals(self.jacobian(point)).real.max() >= 0:
-            return start
+            raise self._mistake(
+                f"with {dict(self.parameters)} there is no stable fixed point next to the start "
+                f"{start.tolist()}. Move the start into a well. For other kinds of attractor, "
+                "simulate a series and give it to `koopman-escape analyze`"
+            )
         return point
 
     def fixed_point(self, guess: Any) -> np.ndarray | None:
@@ -118,7 +125,9 @@ class Model:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
             place = f" at line {lines[-1]}" if lines else ""
-            raise self._mistake(f"{action} failed{place}: {type(error).__name__}: {error}") from None
+            raise self._mistake(
+                f"{action} failed{place}: {type(error).__name__}: {error}"
+            ) from None
 
     def _mistake(self, text: str) -> InputError:
         return InputError(f"Model file {self.path}: {text}. See docs/models.md.")

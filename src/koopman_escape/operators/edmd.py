@@ -59,12 +59,14 @@ BlockSums = Callable[[np.ndarray, np.ndarray], EdmdSums]
 class EdmdAccumulator:
     """Sums pairs in blocks of fixed size, so neither memory nor rounding depends on the chunks.
 
-    `block_sums` replaces the double-precision products with a faster equivalent.
+    `block_sums` replaces the double-precision products with a faster equivalent that never
+    holds a block's features, and so takes longer blocks.
     """
 
     def __init__(self, dictionary: Dictionary, block_sums: BlockSums | None = None) -> None:
         self._dictionary = dictionary
         self._block_sums = block_sums or self._products
+        self._block = 8 * BLOCK if block_sums else BLOCK
         zeros = np.zeros((dictionary.size, dictionary.size))
         self._sums = EdmdSums(0, zeros, zeros)
         self._waiting: np.ndarray | None = None
@@ -73,13 +75,13 @@ class EdmdAccumulator:
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
         """Add pairs of shape (variables, n)."""
         if self._waiting is None:
-            self._waiting = np.empty((2, len(x), BLOCK))
+            self._waiting = np.empty((2, len(x), self._block))
         while x.shape[1]:
-            taken = min(x.shape[1], BLOCK - self._filled)
+            taken = min(x.shape[1], self._block - self._filled)
             for row, source in zip(self._waiting, (x, y), strict=True):
                 row[:, self._filled : self._filled + taken] = source[:, :taken]
             x, y, self._filled = x[:, taken:], y[:, taken:], self._filled + taken
-            if self._filled == BLOCK:
+            if self._filled == self._block:
                 self._sums, self._filled = self.sums(), 0
 
     def sums(self) -> EdmdSums:

@@ -20,7 +20,8 @@ def heun(drift: Drift, state: State, dt: float, kick: State) -> list[Any]:
     kicked = [x + k for x, k in zip(state, kick, strict=True)]
     before = drift(state)
     after = drift([x + f * dt for x, f in zip(kicked, before, strict=True)])
-    return [x + (f + g) * (dt / 2) for x, f, g in zip(kicked, before, after, strict=True)]
+    half = dt / 2
+    return [(x + f * half) + g * half for x, f, g in zip(kicked, before, after, strict=True)]
 
 
 INTEGRATORS = {"euler_maruyama": euler_maruyama, "heun": heun}

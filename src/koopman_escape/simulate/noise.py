@@ -1,7 +1,7 @@
 """Gaussian noise in vector lanes: one SFC64 stream a member, and Box–Muller in float32.
 
 Each 64-bit word gives two normal numbers, up to 6.5 standard deviations. The logarithm and the
-sine are polynomials whose errors stay below 10⁻⁵ and change sign, so moments are right to 10⁻⁶.
+sine are polynomials whose errors are about 10⁻⁵ and change sign, so the variance is right to 10⁻⁵.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,17 +14,21 @@ from koopman_escape.lanes import Lanes
 
 _BITS_OF_TWO_TO_31 = 0x4F000000
 _BITS_OF_ONE = 0x3F800000
-_MANTISSA = 0x007FFFFF
+_SIGN, _EXPONENT, _MANTISSA = -(2**31), 0x7F800000, 0x007FFFFF
+# Fields of bits are used 2²³ times too large. This factor on the squared radius keeps the
+# coefficients that make up for it within float32's range.
+_HEADROOM = 2.0**80
 
 
-def _fit(function: Callable[[np.ndarray], np.ndarray], degree: int) -> np.ndarray:
-    """Coefficients of a near-minimax polynomial on [0, 1]."""
-    return Chebyshev.interpolate(function, degree, domain=[0, 1]).convert(kind=Polynomial).coef
+def _fit(function: Callable[[np.ndarray], np.ndarray], degree: int, end: float) -> np.ndarray:
+    """Coefficients of a near-minimax polynomial on [0, end]."""
+    return Chebyshev.interpolate(function, degree, domain=[0, end]).convert(kind=Polynomial).coef
 
 
-_LOG = _fit(lambda s: -2 * np.log1p(-s / 2) / s, 5)
-_SINE = _fit(lambda q: np.sin(np.pi / 2 * np.sqrt(q)) / np.sqrt(q), 3)
-_COSINE = _fit(lambda q: np.cos(np.pi / 2 * np.sqrt(q)), 3)
+_OCTAVE = 2 * np.log(2) * _HEADROOM / 2**23
+_LOG = _fit(lambda s: -2 * np.log1p(-s / 2) / s, 5, 1) * _HEADROOM / 2.0 ** (23 * np.arange(1, 7))
+_SINE = _fit(lambda q: np.sin(np.pi / 2 * np.sqrt(q)) / np.sqrt(q), 2, 0.25)
+_COSINE = _fit(lambda q: np.cos(np.pi / 2 * np.sqrt(q)), 2, 0.25)
 
 
 def stream_states(seeds: Sequence[np.random.SeedSequence]) -> np.ndarray:
@@ -62,15 +66,14 @@ def _horner(coefficients: np.ndarray, x: Lanes) -> Lanes:
 
 def normal_pair(low: Lanes, high: Lanes, deviation: float) -> tuple[Lanes, Lanes]:
     """Two independent normal numbers of the given standard deviation from 64 random bits."""
-    # u = odd / 2³¹ = 2^(−octave) (1 − s/2) with 0 ≤ s < 1, read off the bits of its float.
-    odd = ((high >> 1) | 1).astype(np.float32)
-    below_one = _BITS_OF_TWO_TO_31 - odd.view(np.int32)
-    octave = (below_one >> 23).astype(np.float32)
-    s = ((below_one & _MANTISSA) | _BITS_OF_ONE).view(np.float32) - 1
-    variance = deviation**2
-    radius = np.sqrt(octave * (2 * np.log(2) * variance) + s * _horner(_LOG * variance, s))
-    # The angle covers the right half plane, and the bit that u left over mirrors it.
-    angle = low.astype(np.float32) * 2.0**-31
-    mirrored = (radius.view(np.int32) ^ (high << 31)).view(np.float32)
-    square = angle * angle
-    return mirrored * _horner(_COSINE, square), radius * angle * _horner(_SINE, square)
+    # u = |odd| / 2³¹ = 2^(−octave) (1 − s/2) with 0 ≤ s < 1, read off the bits of its float.
+    odd = (high | 1).astype(np.float32).view(np.int32)
+    below_one = _BITS_OF_TWO_TO_31 - odd
+    octave, s = ((below_one & field).astype(np.float32) for field in (_EXPONENT, _MANTISSA))
+    radius = np.sqrt(octave * _OCTAVE + s * _horner(_LOG, s)).view(np.int32)
+    # The angle π/4 + a·π/2 covers one quadrant, and the two sign bits mirror it.
+    a = ((low & _MANTISSA) | _BITS_OF_ONE).view(np.float32) - 1.5
+    square, scale = a * a, deviation / np.sqrt(2 * _HEADROOM)
+    cosine, sine = _horner(_COSINE * scale, square), (a * _horner(_SINE * scale, square)).rounded()
+    first, second = ((radius ^ (bits & _SIGN)).view(np.float32) for bits in (odd, low))
+    return first * (cosine + sine), second * (cosine - sine)
