@@ -4,7 +4,7 @@ For dX = (−∇Φ + R) dt + α dW with R·∇Φ = 0, the mean time to reach the
 
     τ = Z exp(2ΔΦ/α²),    Z = (π/λ_u) √(|det Hess Φ(saddle)| / det Hess Φ(attractor)).
 
-A full transition takes twice as long. Z assumes ∇·R = 0; `reference.paths.full_prefactor` does not.
+A full transition takes twice as long. Z assumes ∇·R = 0; `reference.full_prefactor` does not.
 Wells are numbered from 0 in the order of the model's `starts`.
 """
 
@@ -38,7 +38,7 @@ def saddles(model: Model) -> tuple[Saddle, ...]:
             candidates.append((point, float(values[top].real), vectors[:, top].real))
     if not candidates:
         return ()
-    nudge = 0.01 * _separation(model)
+    nudge = 0.01 * separation(model)
     sides = [point + sign * nudge * way for point, _, way in candidates for sign in (-1, 1)]
     ends = destination(model, np.transpose(sides)).reshape(-1, 2).tolist()
     return tuple(
@@ -122,7 +122,7 @@ def three_state_modes(escape_time: float, saddle_lifetime: float) -> tuple[np.nd
 
 def destination(model: Model, points: np.ndarray) -> np.ndarray:
     """The well that each of `points` (dimension, n) flows to without noise; −1 for none."""
-    wells, size = model.attractors.T, _separation(model)
+    wells, size = model.attractors.T, separation(model)
     jacobians = np.moveaxis(model.jacobian(wells), -1, 0)
     step = 0.7 / np.abs(np.linalg.eigvals(jacobians)).max()
 
@@ -193,7 +193,8 @@ def _channels(model: Model, well: int) -> list[tuple[float, float]]:
     ]
 
 
-def _separation(model: Model) -> float:
+def separation(model: Model) -> float:
+    """The least distance between two attractors."""
     size = min(float(np.linalg.norm(a - b)) for a, b in combinations(model.attractors, 2))
     if size < 1e-6 * np.ptp(model.starts, axis=0).max() or size == 0:
         raise InputError(
@@ -205,7 +206,7 @@ def _separation(model: Model) -> float:
 
 def _fixed_points(model: Model) -> list[np.ndarray]:
     """The zeros of the drift that Newton's method finds on and beside the lines between wells."""
-    size = _separation(model)
+    size = separation(model)
     guesses = []
     for a, b in combinations(model.attractors, 2):
         beside = np.linalg.svd((b - a)[None])[2][1:3] * np.linalg.norm(b - a)

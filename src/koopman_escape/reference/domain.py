@@ -27,10 +27,7 @@ class _Survey:
 
 def make_grid(model: Model, resolution: float, depth: float = DEPTH) -> Grid:
     """About resolution² nodes on the region where the density is above e^-depth of the pass's."""
-    require_plane(model)
-    if not 15 <= resolution <= 300:
-        raise InputError(f"The resolution is {resolution}. Choose one from 20 to 300.")
-    survey = _survey(model, max(depth, DEPTH))
+    survey = _survey(model)
     visited = survey.grid.connected(survey.depth < depth, model.attractors[0])
     widths = np.sqrt(np.diagonal(well_covariances(model), axis1=1, axis2=2).min(axis=0))
     area = visited.sum() * survey.grid.spacing.prod()
@@ -42,9 +39,20 @@ def make_grid(model: Model, resolution: float, depth: float = DEPTH) -> Grid:
     return grid.restricted(grid.connected(low.ravel(), model.attractors[0]))
 
 
+def grid_pair(model: Model, resolution: float, depth: float = DEPTH) -> tuple[Grid, Grid]:
+    """A grid, and a coarser one on a smaller region that shows up both kinds of error."""
+    return make_grid(model, resolution, depth), make_grid(model, 0.78 * resolution, depth - 1)
+
+
+def check_resolution(resolution: int) -> None:
+    """Refuse grids too small for the stencils, or too large for a few gigabytes."""
+    if not 30 <= resolution <= 250:
+        raise InputError(f"The resolution is {resolution}. Choose one from 30 to 250.")
+
+
 def rarity(model: Model, grid: Grid) -> np.ndarray:
     """A smooth, rough −log(density) at the nodes (n,), zero at the pass between the wells."""
-    survey = _survey(model, DEPTH)
+    survey = _survey(model)
     return np.nan_to_num(survey.grid.interpolate(survey.depth, grid.points), nan=survey.depth.max())
 
 
@@ -66,8 +74,10 @@ def well_covariances(model: Model) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _survey(model: Model, depth: float) -> _Survey:
-    """Widen a box around the wells until it holds the region down to `depth`."""
+def _survey(model: Model) -> _Survey:
+    """Widen a box around the wells until it holds the region down to DEPTH."""
+    require_plane(model)
+    theory.separation(model)  # refuses starts that share a well
     wells = model.attractors
     margins = 8 * np.sqrt(np.diagonal(well_covariances(model), axis1=1, axis2=2))
     box = np.stack([(wells - margins).min(axis=0), (wells + margins).max(axis=0)], axis=1)
@@ -75,7 +85,7 @@ def _survey(model: Model, depth: float) -> _Survey:
         grid = Grid.covering(box, np.diff(box)[:, 0] / _SURVEY_NODES)
         height = _log_rarity(model, grid)
         height = height - max(_pass_height(grid, height, wells), height.min() + _LEAST_PASS)
-        needed = _bounds(grid, grid.connected(height < depth, wells[0]))
+        needed = _bounds(grid, grid.connected(height < DEPTH, wells[0]))
         touches = (needed - box) * [-1, 1] > 0
         if not touches.any():
             return _Survey(grid, height)

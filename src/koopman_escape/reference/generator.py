@@ -51,7 +51,8 @@ class Generator:
 
 def factorise(matrix: sparse.sparray) -> SuperLU:
     """Sparse LU factors, pivoting on the diagonal where possible: that keeps the fill low."""
-    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+    options = {"SymmetricMode": True}  # of the pattern only
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options=options)
 
 
 def coefficients(model: Model, points: np.ndarray, dt: float = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +102,13 @@ def discretise(
         for way, speed, spread in lines
         if speed.any() or spread.any()
     ]
-    rows, columns, weights, ends = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
+    rows, columns, drifting, spreading, ends = (
+        np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
+    )
+    # Beside an absorbing line, a drift away from it could cancel a node's rate of leaving and make
+    # it a trap. More diffusion at those few nodes prevents that.
+    gain, loss = -np.bincount(rows, drifting), np.bincount(rows, spreading)
+    weights = drifting + spreading * np.maximum(1, gain / _nonzero(0.7 * loss))[rows]
     stays = columns >= 0
     jumps = sparse.coo_array((weights[stays], (rows[stays], columns[stays])), (len(still),) * 2)
     return Generator(grid, jumps, rows[~stays], weights[~stays], ends)
@@ -115,7 +122,7 @@ def _along(
     reach: int,
     level: np.ndarray | None,
 ) -> tuple[np.ndarray, ...]:
-    """Rows, columns (−1: absorbed), weights and absorbing points of speed·∂ + spread·∂²."""
+    """Rows, columns (−1: absorbed), weights of speed·∂ and of spread·∂², and absorbing points."""
     nodes_behind, behind = _walk(grid, -way, reach, level)
     nodes_ahead, ahead = _walk(grid, way, reach, level)
     room_behind, room_ahead = (behind > 0).sum(axis=0), (ahead > 0).sum(axis=0)
@@ -126,16 +133,20 @@ def _along(
         return np.concatenate([rank < count_behind, rank < count_ahead]) & (offsets != 0)
 
     both = np.minimum(room_behind, room_ahead)
-    against = np.minimum(both, reach - 1)
+    # Accuracy matters at an absorbing line, so stencils there reach further on the open side.
+    absorbs_behind = ((nodes_behind < 0) & (behind > 0)).any(axis=0)
+    absorbs_ahead = ((nodes_ahead < 0) & (ahead > 0)).any(axis=0)
+    width = both + 2 * np.where(room_behind < room_ahead, absorbs_behind, absorbs_ahead)
+    against = np.minimum(width, reach - 1)
     first, _ = _lagrange(offsets, stencil(against + (speed < 0), against + (speed >= 0)))
-    centred = stencil(np.maximum(both, 1), np.maximum(both, 1))
+    centred = stencil(np.maximum(width, 1), np.maximum(width, 1))
     second = np.where(both > 0, _lagrange(offsets, centred)[1], centred / _nonzero(abs(offsets)))
-    weights = speed * first + spread * second
-    place, rows = np.nonzero(weights)
+    first, second = speed * first, spread * second
+    place, rows = np.nonzero((first != 0) | (second != 0))
     columns = np.concatenate([nodes_behind, nodes_ahead])[place, rows]
     gone = columns < 0
     ends = grid.points[:, rows[gone]] + np.outer(way * grid.spacing, offsets[place, rows][gone])
-    return rows, columns, weights[place, rows], ends
+    return rows, columns, first[place, rows], second[place, rows], ends
 
 
 def _walk(

@@ -57,7 +57,9 @@ def slow_modes(model: Model, generator: Generator, rough: Modes) -> Modes:
     for _ in range(3):
         right = _orthonormal(solve(right.T).T)
         left = _orthonormal(solve(left.T, trans="T").T)
-    return _project(generator, right, left, True)
+    modes = _project(generator, right, left, True)
+    # A grid that is too coarse can put a spurious positive rate ahead of the zero.
+    return modes[np.argsort(np.abs(modes.values) > np.abs(modes.values).min(), kind="stable")]
 
 
 def spectral_order(values: np.ndarray) -> np.ndarray:
@@ -76,11 +78,11 @@ def _project(generator: Generator, right: np.ndarray, left: np.ndarray, converge
 
 
 def _resampled(modes: Modes, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    right, left = (_real_basis(modes.values, vectors) for vectors in (modes.right, modes.left))
+    right, left = (real_basis(modes.values, vectors) for vectors in (modes.right, modes.left))
     return modes.grid.resample(right, grid.points), modes.grid.resample(left, grid.points)
 
 
-def _real_basis(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def real_basis(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Real rows with the same span as eigenvectors (k, n) that come in conjugate pairs."""
     return np.where(values.imag[:, None] < 0, vectors.imag, vectors.real)
 
@@ -141,4 +143,4 @@ def _krylov(
         wanted = order[: _whole_pairs(values[order], count)]
         done = bool(errors[wanted].max() < 1e-4)
         if done or size >= limit:
-            return _real_basis(values[wanted], vectors[:, wanted].T) @ basis[:size], done
+            return real_basis(values[wanted], vectors[:, wanted].T) @ basis[:size], done

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigs
 
 from koopman_escape.errors import InputError
+from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 from koopman_escape.reference.domain import well_covariances
 from koopman_escape.reference.generator import Generator, discretise, factorise
@@ -15,7 +16,11 @@ from koopman_escape.reference.levels import distance_to, zero_crossings
 
 # −ζ(½)/√(2π): the mean overshoot of a Gaussian random walk, in units of its step
 OVERSHOOT = 0.5825971579390107
+# A line where the density is e^-10 of the pass's absorbs next to nothing, and is hard to resolve.
+SHALLOW = 10.0
+LINE_RESOLUTION = 100
 _REACH = 5
+_SHORT_LOOK = 0.25  # in units of 1/λ_u
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,11 @@ class Killed:
 
     def quasi_stationary(self) -> tuple[float, np.ndarray]:
         """The leading eigenvalue, and its left eigenvector (n,) as a probability density."""
+        if not self.is_absorbed:
+            raise InputError(
+                "The level function has no zero where the process goes, so nothing is killed. "
+                "Give one that changes sign between the wells."
+            )
         size = len(self._occupation)
         inverse = LinearOperator((size, size), lambda p: self._factors.solve(p, "T"), dtype=float)
         mass = eigs(inverse, k=1, v0=self._occupation, ncv=8, tol=1e-9)[1][:, 0]
@@ -90,6 +100,17 @@ def kill(
         level = _moved_outward(model, grid, level, look)
     region = grid.restricted(grid.connected(level > 0, start))
     return Killed(discretise(model, region, _REACH, dt, grid.field(level)), start)
+
+
+def look_warning(model: Model, look: float) -> list[str]:
+    """One warning if the drift moves the process too far between looks for `kill`; else none."""
+    rate = max((saddle.rate for saddle in theory.saddles(model)), default=0)
+    if look * rate <= _SHORT_LOOK:
+        return []
+    return [
+        f"A look every {look:g} is longer than {_SHORT_LOOK}/λ_u = {_SHORT_LOOK / rate:.2g}, so "
+        "moving the line outward accounts for it only roughly."
+    ]
 
 
 def committors(model: Model, grid: Grid) -> np.ndarray:

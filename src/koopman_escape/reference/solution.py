@@ -1,14 +1,13 @@
 """The generator of a two-dimensional model, solved on grids of several sizes."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from koopman_escape.errors import InputError
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
-from koopman_escape.reference.domain import DEPTH, make_grid, rarity
+from koopman_escape.reference.datasets import disagreement, labelled
+from koopman_escape.reference.domain import check_resolution, grid_pair, make_grid, rarity
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.levels import basin_level
@@ -17,9 +16,8 @@ from koopman_escape.reference.passage import committors, kill
 
 RESOLUTION = 90
 COARSE = 52
-_TOLERANCES = {"slow rates": 2e-3, "fast eigenvalues": 1e-2, "first-passage times": 1e-2}
-_FIELD_TOLERANCE = 0.02
-_FAST_DEPTH = 6.0
+_FIELD_TOLERANCE = 0.02  # of the slow Koopman modes, whose range is 2
+_FAST_DEPTH = 6.0  # faster Koopman modes grow outward, and feel the grid's edge beyond this
 
 
 def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dataset:
@@ -32,8 +30,9 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     wells = len(model.starts)
     if not wells < count <= 60:
         raise InputError(f"`count` is {count}. Ask for {wells + 1} to 60 modes.")
+    check_resolution(resolution)
     grid, check = grid_pair(model, resolution)
-    rough_grid = make_grid(model, max(resolution // 2, min(resolution * 3 // 4, 40), 20))
+    rough_grid = make_grid(model, max(resolution // 2, min(resolution * 3 // 4, 40)))
     rough = leading_modes(model, discretise(model, rough_grid, reach=5), count)
     generator = discretise(model, grid, reach=6)
     slow = slow_modes(model, generator, rough)
@@ -52,15 +51,15 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     times, time_errors = _passage_times(model, grid, check)
 
     relative = errors[1:] / np.abs(values[1:])
-    found = [relative[: wells - 1], relative[wells - 1 :], time_errors / times]
+    has_boundary = ~np.isnan(times)
     warnings = [
-        f"The {name} change by {np.max(error):.1e} between two grids: raise the resolution."
-        for (name, limit), error in zip(_TOLERANCES.items(), found, strict=True)
-        if (np.abs(error) > limit).any()
+        *disagreement("slow rates", relative[: wells - 1], 2e-3),
+        *disagreement("fast eigenvalues", relative[wells - 1 :], 1e-2),
+        *disagreement("first-passage times", (time_errors / times)[has_boundary], 1e-2),
     ]
     if not rough.converged or values[1].real >= 0:
         warnings.append("The spectrum did not converge: raise the resolution or lower `count`.")
-    if np.isnan(times).any():
+    if not has_boundary.all():
         warnings.append("A well has no saddle on its boundary, and so no first-passage time.")
 
     koopman, densities = grid.field(right, np.nan * (1 + 1j)), grid.field(left, 0)
@@ -91,20 +90,6 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     )
 
 
-def grid_pair(model: Model, resolution: int) -> tuple[Grid, Grid]:
-    """A grid, and a coarser one on a smaller region that shows up both kinds of error."""
-    return make_grid(model, resolution), make_grid(model, 0.78 * resolution, DEPTH - 1)
-
-
-def labelled(variables: dict[str, tuple[Any, Any, str, str]], **attributes: Any) -> xr.Dataset:
-    """A dataset from name: (dimensions, values, long name, units)."""
-    described = {
-        name: (dimensions, values, {"long_name": long_name, "units": units})
-        for name, (dimensions, values, long_name, units) in variables.items()
-    }
-    return xr.Dataset(described, attrs=attributes)
-
-
 def _normalised(
     model: Model, grid: Grid, mass: np.ndarray, slow: Modes, fast: Modes
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +104,7 @@ def _normalised(
             weight = np.abs(mode * mass)
             # Symmetric peaks tie, so take the first of the nearly highest.
             peak = mode[np.argmax(weight > 0.99 * weight.max())]
-            scale = np.sqrt(np.abs(mode) ** 2 @ mass) * peak / np.abs(peak)
+            scale = np.sqrt(np.abs(mode) ** 2 @ np.abs(mass)) * peak / np.abs(peak)
         mode /= scale
         left[index] *= scale / grid.spacing.prod()
     right[0] = 1

@@ -1,0 +1,23 @@
+"""What every dataset of the reference carries: labels, and a word when it cannot be trusted."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def labelled(variables: dict[str, tuple[Any, Any, str, str]], **attributes: Any) -> xr.Dataset:
+    """A dataset from name: (dimensions, values, long name, units)."""
+    described = {
+        name: (dimensions, values, {"long_name": long_name, "units": units})
+        for name, (dimensions, values, long_name, units) in variables.items()
+    }
+    return xr.Dataset(described, attrs=attributes)
+
+
+def disagreement(subject: str, relative_errors: np.ndarray, tolerance: float) -> list[str]:
+    """One warning if a relative error is above `tolerance` or not a number; otherwise none."""
+    worst = np.abs(relative_errors).max(initial=0)
+    if worst <= tolerance:
+        return []
+    return [f"The {subject} differ by {100 * worst:.2g} % between two grids: raise the resolution."]
