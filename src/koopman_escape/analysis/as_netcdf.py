@@ -1,0 +1,77 @@
+"""The result as one netCDF file, with the series streamed into it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from koopman_escape.analysis.options import TABLES
+from koopman_escape.io.netcdf import described, write_netcdf
+
+if TYPE_CHECKING:
+    from koopman_escape.analysis.result import Analysis
+
+MAX_CSV_ROWS = 500_000
+_TIMES = {"timescale", "period", "lag", "time", "start", "end", "duration"}
+_SERIES = {
+    "trajectory": ("i4", "number of the trajectory, from 1"),
+    "time": ("f8", "time in the data's own unit"),
+    "phi2": ("f4", "slowest Koopman eigenfunction after the constant, real part"),
+    "state": ("i1", "metastable state; -1 if unknown"),
+}
+
+
+def csv_stride(frames: int) -> int:
+    return -(-frames // MAX_CSV_ROWS)
+
+
+def write_dataset(analysis: "Analysis", path: Path) -> pd.DataFrame:
+    """Write the file, and return the series thinned to a size that a spreadsheet can open."""
+    series = analysis._frames.series
+    variables = {
+        f"{table}_{column}": described(
+            table,
+            values.to_numpy(float if values.empty else None),
+            f"{column} in the table of {table}".replace("_", " "),
+            _units(table, str(column), series.unit),
+        )
+        for table in (*TABLES, "markov_test")
+        for column, values in getattr(analysis, table).items()
+    }
+    attributes = {
+        "lag": analysis.lag,
+        "dictionary": analysis.dictionary,
+        "analysed_variables": "\n".join(series.names),
+        "warnings": "\n".join(analysis.warnings),
+        "notes": "\n".join(analysis.notes),
+    }
+    write_netcdf(xr.Dataset(variables, attrs=attributes), path, analysis.options.model_dump())
+
+    stride, written, thinned = csv_stride(series.frames), 0, []
+    with netCDF4.Dataset(path, "a") as file:
+        file.set_fill_off()
+        file.createDimension("frame", series.frames)
+        for chunk in analysis._frames.chunks("Writing"):
+            for name, values in chunk.items():
+                if not written:
+                    kind, meaning = _SERIES.get(name, ("f4", name.replace("_", " of state ")))
+                    stored = file.createVariable(name, kind, ("frame",))
+                    stored.long_name, stored.units = meaning, _units("", name, series.unit)
+                    if name == "time" and (dates := series.calendar):
+                        stored.units = f"{dates.unit} since {dates.origin}"
+                        stored.calendar = dates.name
+                file[name][written : written + len(values)] = values
+            picked = slice(-written % stride, None, stride)
+            thinned.append(pd.DataFrame({k: np.copy(v[picked]) for k, v in chunk.items()}))
+            written += len(chunk["time"])
+    return pd.concat(thinned, ignore_index=True)
+
+
+def _units(table: str, column: str, unit: str) -> str:
+    if table == "rates" and column in ("rate", "lo", "hi"):
+        return f"1/({unit})"
+    bound = column in ("lo", "hi") and table != "pathways"
+    return unit if column in _TIMES or "_time" in column or bound else "1"

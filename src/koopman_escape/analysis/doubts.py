@@ -1,0 +1,172 @@
+"""Checks that turn into warnings where the data cannot support an estimate."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from koopman_escape.analysis.bases import Basis, DiscreteBasis
+from koopman_escape.analysis.estimation import Fit
+from koopman_escape.analysis.labelling import Labelling
+from koopman_escape.analysis.partition import CLEAR_GAP, MAX_CROWDING, Partition, timescale_gap
+from koopman_escape.analysis.timescales import Timescale
+from koopman_escape.escapes.states import Stays
+from koopman_escape.io.series.table import Remarks
+from koopman_escape.io.series.trajectories import Series
+
+_FEW_EXITS = 10
+_ADVICE = ". Other --columns may show states, and --states N imposes them"
+
+
+def objection(labelling: Labelling, basis: Basis, found: list[Timescale]) -> str:
+    """Why states that the spectrum suggested are not metastable after all; empty if they are."""
+    if _is_clockwork(labelling.stays):
+        return "the series alternates at regular intervals, so it is an oscillation"
+    # Where nearly every value is a state, no modes are left over to show a gap.
+    counted = labelling.network.timescales()
+    if isinstance(basis, DiscreteBasis) and basis.size < 2 * (len(counted) + 1):
+        chance = np.exp(2 / np.sqrt(max(labelling.network.counts.sum(), 1)))
+        if 2 * chance * counted[0] < found[0].timescale:
+            return f"the values change far faster than they mix, as in one rounded well{_ADVICE}"
+    return ""
+
+
+def _is_clockwork(stays: Stays) -> bool:
+    """Whether the stays recur too regularly for escapes, whose scatter is about their mean."""
+    whole = stays.entered & stays.finished
+    state, durations = stays.state[whole], stays.durations[whole]
+    counts = np.bincount(state)
+    freedom = len(state) - np.count_nonzero(counts)
+    if freedom < 2:
+        return False
+    relative = durations * counts[state] / np.bincount(state, durations)[state]
+    scatter = np.sqrt(np.sum((relative - 1) ** 2) / freedom)
+    return bool(scatter < min(0.35, 0.03 * freedom))
+
+
+def why_no_states(fit: Fit) -> str:
+    multipliers = fit.spectrum.multipliers
+    if len(multipliers) < 2:
+        return "only one value is ever revisited"
+    if fit.modulus(1) < fit.noise_floor:
+        return "no mode stands out from noise at this lag, so the timescale means nothing"
+    if multipliers[1].imag != 0 or multipliers[1].real < 0:
+        return "the slowest mode is an oscillation"
+    if (gap := timescale_gap(fit, 2)) < CLEAR_GAP:
+        return f"there is no clear gap (the slowest timescales are in ratio {gap:.2g}){_ADVICE}"
+    return f"the slowest mode has no lasting plateaus, as in one well or a drift{_ADVICE}"
+
+
+def check_spectrum(
+    series: Series, basis: Basis, fit: Fit, found: list[Timescale], remarks: Remarks
+) -> None:
+    if short := [t.table.source for t in series.trajectories if t.frames <= fit.steps]:
+        remarks.warn(f"{len(short)} trajectory(ies) shorter than the lag give no pair: {short[0]}.")
+    if isinstance(basis, DiscreteBasis) and (lost := np.isnan(fit.spectrum.right[:, 0])).any():
+        values = (
+            np.array(series.labels)[basis.levels.astype(int)] if series.labels else basis.levels
+        )
+        remarks.warn(
+            f"{lost.sum()} value(s), such as {values[lost][0]}, are never both left and "
+            "re-entered at this lag. They are left out, and their frames count as gaps."
+        )
+    if not found:
+        return
+    slowest, multiplier = found[0], fit.spectrum.multipliers[1]
+    if fit.modulus(1) < fit.noise_floor:
+        remarks.warn("The slowest mode is within the noise: the lag is too long or the data few.")
+    elif np.isfinite(slowest.period):
+        remarks.warn(
+            f"The second eigenvalue is {'complex' if multiplier.imag else 'negative'}: the mode "
+            f"oscillates with period {slowest.period:.4g} (or an alias or harmonic), and its timescale "
+            "is a damping time, not an escape time."
+        )
+    span = series.frames * series.dt
+    if np.isnan(slowest.timescale):
+        if slowest.method != "bound":
+            remarks.warn("The slowest timescale cannot be measured: its mode does not decay.")
+    elif slowest.timescale > span / 20 or slowest.hi > 5 * slowest.lo:
+        remarks.warn(
+            f"The slowest timescale is poorly known from data that span {span:.4g} {series.unit}. "
+            "A trend gives such a mode as well."
+        )
+    elif slowest.timescale < series.dt and fit.modulus(1) >= fit.noise_floor:
+        remarks.warn("The slowest timescale is shorter than the time step, and is not resolved.")
+
+
+def check_markov(test: pd.DataFrame, remarks: Remarks) -> None:
+    miss = (test["observed"] - test["predicted"]).abs()
+    failed = test[miss > np.maximum(1.5 * test["margin"], 0.05)]
+    for lag, predicted, observed, _ in failed.head(1).to_numpy():
+        remarks.warn(
+            f"The Chapman–Kolmogorov test fails: at lag {lag:g} the slowest mode's correlation is "
+            f"{observed:.2f}, not the predicted {predicted:.2f}. The data have memory or noise."
+        )
+
+
+def without_unseen(
+    found: list[Timescale], labelling: Labelling, remarks: Remarks
+) -> list[Timescale]:
+    """States that never communicate have no timescale: the fitted one is the dictionary's error."""
+    pieces = connected_components(labelling.network.counts, directed=False)[0]
+    if pieces == 1:
+        return found
+    remarks.warn(
+        f"No transition joins the states' {pieces} groups, so the time to pass between them is "
+        "only known to be longer than the data, and occupancies only show where the runs began."
+    )
+    # With no event, each rate is below 3.69 / exposure at 97.5 %; relaxation sums two rates.
+    bound = float(labelling.network.exposure.min() / -np.log(0.025) / 2)
+    unseen = {"timescale": np.nan, "lo": bound, "hi": np.inf, "method": "bound", "converged": False}
+    return [replace(t, **unseen) if t.mode <= pieces else t for t in found]  # type: ignore[arg-type]
+
+
+def check_states(
+    partition: Partition,
+    labelling: Labelling,
+    states: pd.DataFrame,
+    found: list[Timescale],
+    remarks: Remarks,
+) -> None:
+    if not partition.gap >= CLEAR_GAP:
+        remarks.warn(f"There is no clear gap after the imposed states (ratio {partition.gap:.2g}).")
+    if partition.crowding > MAX_CROWDING:
+        remarks.warn("The imposed states are not separated: many frames lie between them.")
+    for row in states.itertuples():
+        if row.exits == 0:
+            remarks.warn(
+                f"State {row.state} is never left: it is absorbing, or the data are too short. "
+                "Its dwell time has only a lower bound."
+            )
+        elif row.exits < _FEW_EXITS:
+            remarks.warn(
+                f"State {row.state} is left only {row.exits} time(s), so its times are rough. "
+                "A drifting series can look the same."
+            )
+        elif row.exponential_p < 0.01 and _discreteness(labelling, row.state) < 1:
+            remarks.warn(
+                f"Stays in state {row.state} are not exponential (p = {row.exponential_p:.1g}), "
+                "so one rate does not describe them."
+            )
+    if (states["crossing_time"] > 0.9 * states["dwell_time"]).all():
+        remarks.note(
+            "The series jumps between states, so it cannot show paths that turn back at the "
+            "boundary. Escape times assume that half do; if the jumps are real, use dwell times."
+        )
+    exits = max(int(states["exits"].sum()), 1)
+    for counted, spectral in zip(labelling.network.timescales(), found, strict=False):
+        allowed = max(0.2, 2 / np.sqrt(exits))
+        if np.isfinite(counted) and abs(np.log(counted / spectral.timescale)) > allowed:
+            remarks.warn(
+                f"The counted transitions imply a timescale of {counted:.4g}, the spectrum "
+                f"{spectral.timescale:.4g}. Noise may be adding transitions (see --min-stay), or "
+                "the sampling missing some; treat dwell times and rates with care."
+            )
+            break
+
+
+def _discreteness(labelling: Labelling, state: int) -> float:
+    """Above about 1, whole frames alone would fail the test of exponentiality."""
+    durations = labelling.stays.durations[labelling.stays.state == state]
+    return float(np.sqrt(len(durations)) / durations.mean())

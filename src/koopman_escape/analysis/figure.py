@@ -1,0 +1,182 @@
+"""The report's figure. The user's names are drawn as plain text, never as mathematics."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from koopman_escape.analysis.summary import printable
+from koopman_escape.escapes.statistics import survival_curve
+from koopman_escape.plots import style
+
+if TYPE_CHECKING:
+    from koopman_escape.analysis.result import Analysis
+
+COLOURS = [style.BLUE, style.ORANGE, style.GREEN, style.RED, style.PURPLE, style.SKY]
+COLOURS += ["#882255", "#999933", "#332288", "#44AA99"]
+_TRACE_POINTS = 6000
+_TRACE_TRANSITIONS = 120
+
+
+def draw(analysis: "Analysis") -> Figure:
+    trace = _trace(analysis)
+    names = analysis._frames.series.names[:2]
+    rows = [*"01"[: len(names)], "phi2"]
+    figure = style.new_figure(style.PAGE, 2.3 + 1.05 * len(rows))
+    halves = figure.add_gridspec(2, height_ratios=[0.3 + 1.05 * len(rows), 2.0])
+    above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+    traces = above.subplots(len(rows), sharex=True)
+    for axes, key, name in zip(traces, rows, [*names, "φ₂"], strict=True):
+        _draw_trace(axes, trace, key, name)
+    for boundary in _boundary(analysis):
+        traces[-1].axhline(boundary, color="black", linewidth=0.5, linestyle="--")
+    _label_time(traces[-1], analysis)
+    drawers = [_draw_convergence, _draw_density, _draw_markov_test, _draw_survival]
+    drawers = drawers[: 4 if len(analysis.transitions) else 3]
+    panels = below.subplots(1, len(drawers))
+    for axes, drawer in zip(panels, drawers, strict=True):
+        drawer(axes, analysis)
+    for letter, axes in zip("abcde", [traces[0], *panels], strict=False):
+        axes.set_title(letter, loc="left", fontweight="bold")
+    above.align_ylabels()
+    return figure
+
+
+def shown_frames(analysis: "Analysis") -> int:
+    """The trace stops where more transitions would blur into one another."""
+    frames, moves = analysis._frames.series.frames, len(analysis.transitions)
+    return frames if moves <= _TRACE_TRANSITIONS else frames * _TRACE_TRANSITIONS // moves
+
+
+def _trace(analysis: "Analysis") -> pd.DataFrame:
+    series, remaining = analysis._frames.series, shown_frames(analysis)
+    stride, parts, offset = -(-remaining // _TRACE_POINTS), [], 0
+    for index, trajectory in enumerate(series.trajectories):
+        length = min(trajectory.frames, remaining - offset)
+        for start in range(0, length, series.chunk_size):
+            stop = min(start + series.chunk_size, length)
+            frames = np.arange(start + -(offset + start) % stride, stop, stride)
+            values = trajectory.read(start, stop)[:, frames - start]
+            rows = analysis._frames.rows(index, frames, values)
+            if len(series.trajectories) > 1:
+                rows["time"] = (offset + frames) * series.dt
+            parts.append(pd.DataFrame(rows | dict(zip("01", values, strict=False))))
+        offset += max(length, 0)
+    trace = pd.concat(parts, ignore_index=True)
+    if _has_dates(analysis):
+        origin = np.datetime64("1970-01-01")
+        trace["time"] = origin + (trace["time"].to_numpy() * 86400e3).astype("timedelta64[ms]")
+    return trace
+
+
+def _has_dates(analysis: "Analysis") -> bool:
+    series = analysis._frames.series
+    dates = series.calendar
+    return len(series.trajectories) == 1 and dates is not None and dates == type(dates)()
+
+
+def _text(name: str) -> str:
+    name = printable(name)
+    return (name if len(name) <= 24 else name[:23] + "…").replace("$", r"\$")
+
+
+def _in_unit(quantity: str, analysis: "Analysis") -> str:
+    return f"{quantity} ({_text(analysis.unit)})"
+
+
+def _label_time(axes: Axes, analysis: "Analysis") -> None:
+    series = analysis._frames.series
+    if len(series.trajectories) > 1:
+        axes.set_xlabel(_in_unit("Time, trajectories end to end", analysis))
+        return
+    plain = _has_dates(analysis) or series.time_name in series.unit or "(" in series.time_name
+    name = _text(series.time_name)
+    axes.set_xlabel(name if plain else _in_unit(name, analysis))
+    if series.backward:
+        axes.invert_xaxis()
+
+
+def _draw_trace(axes: Axes, trace: pd.DataFrame, key: str, name: str) -> None:
+    values = trace[key].mask(trace["trajectory"].diff() > 0)
+    axes.plot(trace["time"], values, color=style.GREY, linewidth=0.35)
+    for state in range(trace["state"].max() + 1):
+        own = values.where(trace["state"] == state)
+        axes.plot(trace["time"], own, color=COLOURS[state], linewidth=0.5)
+    axes.set_ylabel(_text(name))
+    axes.margins(x=0)
+
+
+def _boundary(analysis: "Analysis") -> list[float]:
+    return [analysis.states["phi2"].mean()] if len(analysis.states) == 2 else []
+
+
+def _draw_convergence(axes: Axes, analysis: "Analysis") -> None:
+    table = analysis.convergence
+    table = table[np.isfinite(table["timescale"]) & (table["resolved"] | (table["mode"] == 2))]
+    slow = max(len(analysis.states), 2)
+    for mode, rows in table[table["mode"] <= slow + 2].groupby("mode"):
+        colour = "black" if mode <= slow else "#9A9A9A"
+        axes.plot(rows["lag"], rows["timescale"], "o-", color=colour, markersize=2.2)
+        if mode <= slow:
+            lo, hi = (
+                rows[end].clip(rows.timescale / 10, rows.timescale * 10) for end in ("lo", "hi")
+            )
+            axes.fill_between(rows["lag"], lo, hi, color=colour, alpha=0.15, linewidth=0)
+    lags = np.array(
+        [analysis.convergence["lag"].min() / 1.3, analysis.convergence["lag"].max() * 1.3]
+    )
+    axes.plot(lags, lags, color=style.GREY, linewidth=0.5, linestyle=":")
+    axes.axvline(analysis.lag, color=style.RED, linewidth=0.7)
+    axes.set(xscale="log", yscale="log", xlim=lags)
+    axes.set(xlabel=_in_unit("Lag", analysis), ylabel="Timescale")
+    axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+
+
+def _draw_density(axes: Axes, analysis: "Analysis") -> None:
+    frames, sample = analysis._frames, analysis._survey.sample
+    modes = frames.basis.evaluate(frames.coefficients, sample[:, :: 1 + sample.shape[1] // 25_000])
+    modes = modes[:, np.isfinite(modes[0])]
+    axes.set(xlabel="φ₂", ylabel="Share of frames")
+    if not modes.size:
+        return
+    basins = frames.simplex.coordinates(modes).argmax(axis=0) if frames.simplex else 0 * modes[0]
+    colours = COLOURS[: len(analysis.states)] or [style.GREY]
+    if len(modes) > 1:
+        tints = np.array(colours)[basins]
+        axes.scatter(modes[0], modes[1], s=1, c=tints, linewidths=0, rasterized=True)
+        axes.set_ylabel("φ₃")
+        return
+    parts = [modes[0, basins == state] for state in range(len(colours))]
+    weights = [np.full(len(part), 1 / modes.shape[1]) for part in parts]
+    edges = np.linspace(modes.min() - 1e-6, modes.max() + 1e-6, 51).tolist()
+    axes.hist(parts, edges, weights=weights, color=colours, stacked=True, histtype="stepfilled")
+    for boundary in _boundary(analysis):
+        axes.axvline(boundary, color="black", linewidth=0.5, linestyle="--")
+
+
+def _draw_markov_test(axes: Axes, analysis: "Analysis") -> None:
+    test = analysis.markov_test
+    axes.plot([0, *test["lag"]], [1, *test["predicted"]], color=style.GREY, label="predicted")
+    margin = test["margin"].to_numpy(float).clip(max=1)
+    axes.errorbar(test["lag"], test["observed"], margin, fmt="ko", markersize=2.5, label="observed")
+    axes.set(xlabel=_in_unit("Lag", analysis), ylabel="Correlation of φ₂")
+    axes.legend(handlelength=1)
+
+
+def _draw_survival(axes: Axes, analysis: "Analysis") -> None:
+    for row in analysis.states[analysis.states["exits"] > 0].itertuples():
+        stays = analysis.stays[analysis.stays["state"] == row.state]
+        times, shares = survival_curve(stays["duration"].to_numpy(), ~stays["censored"].to_numpy())
+        kept = np.unique(len(times) - np.geomspace(1, len(times), 400).round().astype(int))
+        times, shares = np.append(0, times[kept]), np.append(1, shares[kept])
+        colour = COLOURS[row.state]
+        axes.step(times, shares, where="post", color=colour, label=f"state {row.state}")
+        axes.plot(times, np.exp(-times / row.dwell_time), "--", color=colour, linewidth=0.6)
+    floor = 0.5 / analysis.states["stays"].max()
+    axes.set(xlabel=_in_unit("Stay", analysis), ylabel="Share lasting longer")
+    axes.set_ylim(floor, 1.1)
+    axes.set_yscale("log")
+    axes.tick_params(which="minor", labelleft=False)
+    axes.legend(handlelength=1)

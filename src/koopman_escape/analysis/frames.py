@@ -1,0 +1,40 @@
+"""φ₂, memberships and the state at each time, computed when asked for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopman_escape.analysis.bases import Basis
+from koopman_escape.analysis.progress import sweep
+from koopman_escape.escapes.pcca import Simplex
+from koopman_escape.escapes.states import Stays
+from koopman_escape.io.series.trajectories import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """`simplex` and `stays` are None where there are no states."""
+
+    series: Series
+    basis: Basis
+    coefficients: np.ndarray  # (functions, slow modes), φ₂ first
+    simplex: Simplex | None
+    stays: list[Stays] | None
+
+    def rows(self, index: int, frames: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns for some frames of one trajectory, whose variables are `values`."""
+        modes = self.basis.evaluate(self.coefficients, values)
+        state = self.stays[index].labels(frames) if self.stays else np.full(len(frames), -1)
+        columns = {
+            "trajectory": np.full(len(frames), index + 1, np.int32),
+            "time": self.series.trajectories[index].times(frames),
+            "phi2": modes[0],
+            "state": np.where(np.isnan(modes[0]), -1, state).astype(np.int8),
+        }
+        memberships = self.simplex.memberships(modes) if self.simplex else modes[:0]
+        return columns | {f"membership_{i}": row for i, row in enumerate(memberships)}
+
+    def chunks(self, task: str) -> Iterator[dict[str, np.ndarray]]:
+        for index, start, values in sweep(self.series, task):
+            yield self.rows(index, start + np.arange(values.shape[1]), values)

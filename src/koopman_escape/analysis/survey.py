@@ -1,0 +1,79 @@
+"""A first pass over the data: their range, and a sample that stands in for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopman_escape.analysis.progress import sweep
+from koopman_escape.errors import InputError
+from koopman_escape.io.series.table import Remarks
+from koopman_escape.io.series.trajectories import Series
+
+MAX_DISCRETE = 5000
+_MIN_FRAMES = 20
+_SAMPLE_FRAMES, _SAMPLE_VALUES = 100_000, 2_500_000
+_USUAL_FILLS = [-9, -99, -99.9, -99.99, 99.99, 999, 999.9, -999, -999.9, -999.99, -999.25, 9999]
+_USUAL_FILLS += [-9999, -9999.9, -9999.99, 99999, -99999, -32767, -32768]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    complete: int  # frames without a missing value
+    low: np.ndarray
+    high: np.ndarray
+    sample: np.ndarray  # (variables, points), in order of time
+    sample_frames: np.ndarray  # counted through all trajectories
+    levels: np.ndarray | None  # the values of a single variable, if they are few
+
+
+def survey(series: Series, remarks: Remarks) -> Survey:
+    count = len(series.names)
+    size = min(series.frames, _SAMPLE_FRAMES, max(2000, _SAMPLE_VALUES // count))
+    # A random frame from each stretch, since a fixed stride could lock on to a cycle.
+    edges = np.arange(size + 1) * series.frames // size
+    wanted = np.random.default_rng(0).integers(edges[:-1], edges[1:])
+    sample = np.empty((count, size))
+    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    levels = np.empty(0) if count == 1 else None
+    seen = complete = 0
+    for _, _, chunk in sweep(series, "Reading"):
+        first, last = np.searchsorted(wanted, [seen, seen + chunk.shape[1]])
+        sample[:, first:last] = chunk[:, wanted[first:last] - seen]
+        seen += chunk.shape[1]
+        present = np.isfinite(chunk[0])
+        complete += int(present.sum())
+        low = np.fmin(low, np.fmin.reduce(chunk, axis=1))
+        high = np.fmax(high, np.fmax.reduce(chunk, axis=1))
+        if levels is not None:
+            levels = np.union1d(levels, chunk[0, present])
+            levels = levels if len(levels) <= MAX_DISCRETE else None
+    kept = np.isfinite(sample[0])
+    if kept.sum() < _MIN_FRAMES:
+        raise InputError(
+            f"Only {complete} of {seen} frames have a value for all of {series.names[:10]}, which "
+            "is too few. Give a longer series, or leave out sparse columns with --columns."
+        )
+    if complete < seen:
+        tell = remarks.warn if complete < seen / 2 else remarks.note
+        tell(f"{seen - complete} of {seen} frames are gaps, in time or in an analysed variable.")
+    found = Survey(complete, low, high, sample[:, kept], wanted[kept], levels)
+    _warn_of_undeclared(series, found, remarks)
+    return found
+
+
+def _warn_of_undeclared(series: Series, found: Survey, remarks: Remarks) -> None:
+    """Fill values and angles that the user may have forgotten to declare."""
+    for i, name in enumerate(series.names):
+        ends = found.low[i], found.high[i]
+        for end in ends:
+            if abs(end) >= 1e20 or np.isclose(end, _USUAL_FILLS, rtol=1e-7).any():
+                others = found.sample[i][found.sample[i] != end]
+                if len(others) and np.abs(others - end).min() > np.ptp(others) / 2:
+                    remarks.warn(
+                        f"{name!r} holds {end:g}, far from its other values, and it was taken as "
+                        f"data. If it marks a gap, give --missing={end:.9g}."
+                    )
+        for turn in (2 * np.pi, 360):
+            fills = any(np.allclose(ends, (a, a + turn), 0, turn / 500) for a in (0, -turn / 2))
+            if fills and i not in series.periodic:
+                remarks.warn(f"{name!r} spans one full turn. If it is an angle, give --periodic.")

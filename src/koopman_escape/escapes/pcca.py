@@ -1,0 +1,114 @@
+"""Memberships of N metastable states from the N − 1 slowest eigenfunctions (PCCA+).
+
+Each state is a plateau of the eigenfunctions, so the data lie near the corners of a simplex, and
+memberships are barycentric coordinates (Deuflhard and Weber 2005, Linear Algebra Appl. 398, 161).
+Estimated eigenfunctions overshoot where data are thin. The corners are therefore put at the
+plateaus' medians, not at the extreme points. Membership 1/2 is then midway between two plateaus,
+whatever their occupancies.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Simplex:
+    """`corners[i]` holds the values of the N − 1 slow modes on the plateau of state i."""
+
+    corners: np.ndarray
+
+    def coordinates(self, modes: np.ndarray) -> np.ndarray:
+        """Barycentric coordinates (N, frames) of modes (N − 1, frames); may leave [0, 1]."""
+        inverse = np.linalg.inv(np.vstack([np.ones(len(self.corners)), self.corners.T]))
+        return inverse[:, :1] + inverse[:, 1:] @ modes
+
+    def memberships(self, modes: np.ndarray) -> np.ndarray:
+        """Memberships (N, frames), non-negative and summing to one. NaN stays NaN."""
+        positive = np.maximum(self.coordinates(modes), 0)
+        return positive / positive.sum(axis=0)
+
+
+def real_modes(multipliers: np.ndarray, eigenfunctions: np.ndarray) -> np.ndarray:
+    """Real rows that span the same space: a conjugate pair gives its real and imaginary part."""
+    return np.where(np.imag(multipliers)[:, None] < 0, eigenfunctions.imag, eigenfunctions.real)
+
+
+def pcca(modes: np.ndarray) -> Simplex | None:
+    """Fit to a sample of real modes (N − 1, samples). None if they do not span N corners."""
+    centred = modes - modes.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(centred @ centred.T / modes.shape[1])
+    if variances[0] <= 1e-10 * variances[-1]:
+        return None
+    white = (axes / np.sqrt(variances)).T @ centred
+    # Outliers mislead the search for corners, but trimming them may trim a rare state: try both.
+    found = [_plateaus(white, _inner_simplex(white, trim)) for trim in (0, 0.002, 0.02, 0.1)]
+    fits = [fit for fit in found if fit is not None]
+    if not fits:
+        return None
+    labels, _ = min(fits, key=lambda fit: fit[1])
+    return Simplex(_medians(modes, labels))
+
+
+def _inner_simplex(points: np.ndarray, trim: float) -> np.ndarray:
+    """Pick each corner as far as possible from the span of those before it."""
+    rank = int((1 - trim) * (points.shape[1] - 1))
+    rest = points
+    chosen: list[int] = []
+    for _ in range(len(points) + 1):
+        distances = np.linalg.norm(rest, axis=0)
+        index = np.argpartition(distances, rank)[rank]
+        if not chosen:
+            rest = rest - rest[:, [index]]
+        elif distances[index] > 0:
+            direction = rest[:, [index]] / distances[index]
+            rest = rest - direction * (direction.T @ rest)
+        chosen.append(index)
+    return points[:, chosen].T
+
+
+def _plateaus(points: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """Move the corners to the medians of their states. Returns the labels and the misfit."""
+    labels = np.full(points.shape[1], -1)
+    for _ in range(30):
+        if np.linalg.matrix_rank(corners[1:] - corners[0], tol=1e-6) < len(points):
+            return None
+        previous, labels = labels, Simplex(corners).coordinates(points).argmax(axis=0)
+        if len(np.unique(labels)) < len(corners):
+            return None
+        if np.array_equal(labels, previous):
+            break
+        corners = _medians(points, labels)
+    return labels, float(np.linalg.norm(points - corners[labels].T, axis=0).mean())
+
+
+def _medians(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return np.array([np.median(points[:, labels == i], axis=1) for i in range(len(points) + 1)])
+
+
+def core_levels(coordinates: np.ndarray) -> np.ndarray:
+    """For each state, the membership at which its plateau begins, between 0.75 and 0.95.
+
+    Passages between levels short of the plateaus include excursions that turn back, so the level
+    is as high as the plateau's own scatter allows: two standard deviations below one.
+    """
+    labels = coordinates.argmax(axis=0)
+    deviations = [np.median(np.abs(row[labels == i] - 1)) for i, row in enumerate(coordinates)]
+    return np.clip(1 - 2 * 1.4826 * np.array(deviations), 0.75, 0.95)
+
+
+def barrier_crowding(coordinates: np.ndarray) -> float:
+    """Density of samples between two states over that on the thinner plateau, for the worst pair.
+
+    Near 0 for metastable states; 1 or more for one well cut in two; 0.8 for a sine wave. It is
+    raised by two counting errors, so that a handful of samples cannot make a state.
+    """
+    order = np.argsort(coordinates, axis=0)[-2:]
+    worst = 0.0
+    for i in range(len(coordinates)):
+        for j in range(i):
+            lead = coordinates[i] - coordinates[j]
+            between = np.sum((np.abs(lead) < 0.5) & np.isin(order, [i, j]).all(axis=0))
+            plateau = min(np.sum(np.abs(coordinates[k] - 1) < 0.25) for k in (i, j))
+            worst = max(worst, (between + 2 * np.sqrt(between + 1)) / max(plateau, 1))
+    return float(worst)

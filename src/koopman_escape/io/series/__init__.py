@@ -1,0 +1,1 @@
+"""Readers that turn files and in-memory objects into evenly sampled trajectories."""

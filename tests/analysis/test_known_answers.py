@@ -1,0 +1,112 @@
+"""Estimates against exact answers, within four standard errors of the events counted."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.integrate import cumulative_trapezoid
+
+from koopman_escape import analyze
+
+
+def close(estimate, exact, events):
+    return np.all(np.abs(np.log(estimate / np.asarray(exact))) < 4 / np.sqrt(events))
+
+
+def test_unequal_states_and_their_dated_transitions(simulate):
+    states, x = simulate.switching(40_000, dwell=(200, 40))
+    result = analyze(x, dt=0.5)
+    assert close(result.timescales[0], -0.5 / np.log(1 - 1 / 200 - 1 / 40), result.states.exits[0])
+    assert close(result.states.dwell_time, [100, 20], result.states.exits)
+    assert_array_equal(result.transitions.time, 0.5 * (np.flatnonzero(np.diff(states)) + 1))
+    assert_array_equal(result.series().state, states)
+    assert list(result.stays.censored).count(True) == 1
+    # With zero mean and unit variance, the plateaus of φ₂ are set by the occupancies.
+    odds = np.sqrt(states.mean() / (1 - states.mean()))
+    assert_allclose(result.states.phi2, [-odds, 1 / odds], rtol=0.02)
+
+
+def test_escape_times_of_a_tilted_double_well_match_quadrature(simulate):
+    alpha, tilt, step, every = 0.4, 0.05, 0.02, 25
+    x, path = np.where(np.arange(100) < 75, -1.0, 1.0), []
+    for index in range(3000 * every):
+        kick = alpha * np.sqrt(step) * simulate.noise(len(x))
+        force = x - x * x * x - tilt
+        ahead = x + step * force + kick
+        x = x + step / 2 * (force + ahead - ahead * ahead * ahead - tilt) + kick
+        if index % every == 0:
+            path.append(x)
+    result = analyze(list(np.transpose(path)), dt=step * every)
+
+    grid = np.linspace(-2.5, 2.5, 5001)
+    weight = np.exp(-2 / alpha**2 * (grid**4 / 4 - grid**2 / 2 + tilt * grid))
+    mass, between = cumulative_trapezoid(weight, grid, initial=0), np.abs(grid) <= 1
+    passages = [
+        2 / alpha**2 * np.trapezoid((behind / weight)[between], grid[between])
+        for behind in (mass, mass[-1] - mass)
+    ]
+    assert close(result.states.dwell_time, passages, result.states.exits)
+    assert close(result.states.escape_time, np.divide(passages, 2), result.states.exits)
+    assert close(result.timescales[0], 1 / np.sum(1 / np.array(passages)), result.states.exits[0])
+
+
+def test_measurement_noise_neither_adds_transitions_nor_shortens_the_timescale(simulate):
+    states, x = simulate.switching(100_000, dwell=(500, 500), noise=0.3)
+    result = analyze(x)
+    true_count = np.count_nonzero(np.diff(states))
+    assert close(result.timescales[0], 250, true_count / 2)
+    assert abs(len(result.transitions) - true_count) < np.sqrt(true_count)
+    assert any("taken for noise" in warning for warning in result.warnings)
+    assert len(analyze(x, min_stay=0, lag=64).transitions) > 5 * true_count
+
+
+def test_three_states_rates_and_pathways(simulate):
+    jumps = np.array([[0, 4, 2], [6, 0, 6], [2, 4, 0]]) / 1000
+    states = simulate.chain(60_000, jumps)
+    points = np.array([[-1, 0], [0, 1.5], [1, 0]])[states] + 0.12 * simulate.noise(len(states), 2)
+    result = analyze(points, degree=6)
+    rates = result.rates
+    assert len(result.states) == 3
+    assert close(rates.rate, jumps[rates["from"], rates.to], rates["count"])
+    direct = result.pathways.set_index(["from", "to", "first"]).share[0, 2, 2]
+    passages = 2 * rates["count"][1]
+    assert abs(direct - 0.5) < 4 * 0.5 / np.sqrt(passages)
+    assert_array_equal(result.memberships([[-1, 0], [0, 1.5], [1, 0]]).argmax(axis=1), [0, 1, 2])
+
+
+def test_many_variables_get_kernels(simulate):
+    states, x = simulate.switching(24_000, dwell=(60, 60))
+    hidden = np.column_stack([2 * x - 1, 0.3 * simulate.noise(len(x), 19)])
+    first, second = (np.linalg.qr(simulate.noise(20, 20))[0] for _ in range(2))
+    points = np.sinh(2 * hidden @ first) @ second
+    result = analyze(points[:20_000])
+    assert "kernels" in result.dictionary
+    assert close(result.timescales[0], 30, len(result.transitions) / 2)
+    agreement = np.mean(result.memberships(points[20_000:]).argmax(axis=1) == states[20_000:])
+    assert max(agreement, 1 - agreement) > 0.98
+
+
+@pytest.mark.parametrize("dictionary", ["polynomial", "kernel"])
+def test_a_state_that_straddles_the_cut_of_an_angle(simulate, dictionary):
+    states, x = simulate.switching(10_000)
+    result = analyze((180 * x + 180) % 360 - 180, periodic=1, dictionary=dictionary)
+    assert len(result.transitions) == np.count_nonzero(np.diff(states))
+    assert_allclose(np.sort(np.abs(result.centres.iloc[:, 0])), [0, 180], atol=4 * 18 / 60)
+
+
+def test_named_states_and_unvisited_numbers_map_back_to_frames(simulate):
+    states, _ = simulate.switching(5000)
+    counts = np.zeros((2, 2))
+    np.add.at(counts, (states[:-3], states[3:]), 1)
+    exact = -3 / np.log(np.trace(counts / counts.sum(axis=1, keepdims=True)) - 1)
+    for values in (np.array([7, 90]), np.array(["cold", "warm"])):
+        result = analyze(values[states], lag=3)
+        assert result.timescales[0] == pytest.approx(exact)
+        assert_array_equal(result.series().state, states)
+        assert_array_equal(result.centres.iloc[:, 0], values)
+
+
+def test_intervals_cover_the_timescale_of_one_well(simulate):
+    runs = 40
+    bounds = [analyze(simulate.well(2000, 10), degree=1, lags=[2], lag=2) for _ in range(runs)]
+    misses = sum(not each.spectrum.lo[0] < 10 < each.spectrum.hi[0] for each in bounds)
+    assert misses <= 0.05 * runs + 4 * np.sqrt(0.05 * 0.95 * runs)

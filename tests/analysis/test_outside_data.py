@@ -1,0 +1,39 @@
+"""Published data with published answers. Set KOOPMAN_ESCAPE_DATA to the folder that holds them."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from koopman_escape import analyze
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("KOOPMAN_ESCAPE_DATA"), reason="KOOPMAN_ESCAPE_DATA is not set"
+)
+DATA = Path(os.environ.get("KOOPMAN_ESCAPE_DATA", ""))
+
+
+def test_discrete_double_well_has_the_timescales_of_deeptime():
+    result = analyze(DATA / "2well_traj_100K.dat", lag=10)
+    assert_allclose(result.timescales[:3], [310.49376926, 8.48302712, 5.02649564], rtol=1e-8)
+    assert len(result.states) == 2
+
+
+def test_ice_core_warmings_match_the_published_onsets():
+    result = analyze(
+        DATA / "NGRIP_10yr.csv",
+        time="Age_BP",
+        backward=True,
+        between=(11_650, 60_000),
+        columns=["d18O", "Ca"],
+        log="Ca",
+    )
+    table = pd.read_csv(DATA / "GIS_table.txt", sep="\t", comment="#")
+    onsets = table.Age[table.Event != "Holocene"].to_numpy() - 50  # b2k to BP
+    warmings = result.transitions.time[result.transitions.to == 1].to_numpy()
+    assert 550 <= result.timescales[0] <= 750
+    assert len(warmings) <= 26
+    assert np.sum(np.abs(warmings[:, None] - onsets).min(axis=0) <= 100) >= 19
