@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from koopman_escape.operators.spectrum import Spectrum, Sums, jackknife_half_width, leave_one_out
 
 
@@ -17,16 +15,22 @@ class Prediction(NamedTuple):
 
 
 def chapman_kolmogorov(
-    spectrum: Spectrum, groups: Sequence[Sums], lag: float, mode: int = 1
+    spectrum: Spectrum,
+    groups: Sequence[Sums],
+    lag: float,
+    mode: int = 1,
+    shorter: Spectrum | None = None,
 ) -> Prediction:
     """Compare σ^(lag / spectrum.lag) with the mode's measured decay over `lag`.
 
     `groups` holds the sums at `lag` of the same groups, in the same order, as the spectrum.
+    With `shorter`, the decay is continued at the rate between the two, as in `Spectrum.timescale`.
     With two equal wells, the chance to be found in the same well is (1 + autocorrelation) / 2.
     """
     vectors = spectrum.left[:, [mode]], spectrum.right[:, [mode]]
     observed = leave_one_out(groups, *vectors)[:, 0].real
-    multipliers = np.array([spectrum.multipliers[mode], *spectrum.replicates[:, mode]])
-    predicted = (multipliers ** (lag / spectrum.lag)).real
+    start, initial = (shorter.lag, shorter.with_replicates(mode)) if shorter else (0, 1)
+    decay = spectrum.with_replicates(mode) / initial
+    predicted = (initial * decay ** ((lag - start) / (spectrum.lag - start))).real
     margin = jackknife_half_width((observed - predicted)[1:])
     return Prediction(float(predicted[0]), float(observed[0]), margin)

@@ -68,9 +68,13 @@ class Spectrum:
         value = float(span / decay[0])
         return Estimate(value, float(value / factor), float(value * factor))
 
+    def with_replicates(self, mode: int) -> np.ndarray:
+        """A mode's σ on all groups, followed by its replicates."""
+        return np.array([self.multipliers[mode], *self.replicates[:, mode]])
+
     def _decay(self, mode: int) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return -np.log(np.abs([self.multipliers[mode], *self.replicates[:, mode]]))
+            return -np.log(np.abs(self.with_replicates(mode)))
 
 
 def jackknife_half_width(replicates: np.ndarray) -> float:

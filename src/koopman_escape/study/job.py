@@ -1,0 +1,35 @@
+"""What every job of the workflow does around its work."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from threadpoolctl import threadpool_limits
+
+from koopman_escape.errors import InputError
+
+
+@contextmanager
+def job(log: str) -> Iterator[None]:
+    """Log to a file, and end on bad input with one line instead of a traceback.
+
+    BLAS gets one thread: with more, the last digits would depend on the number of cores.
+    """
+    logging.basicConfig(
+        filename=log, filemode="w", encoding="utf-8", format="%(asctime)s %(message)s"
+    )
+    logging.captureWarnings(True)
+    logger = logging.getLogger("koopman_escape")
+    logger.setLevel(logging.INFO)
+    logger.info("started")
+    try:
+        with threadpool_limits(1):
+            yield
+    except (InputError, OSError) as error:
+        logger.error("%s", error)
+        sys.exit(f"Error: {error}")
+    except Exception:
+        logger.exception("failed")
+        raise
+    logger.info("finished")

@@ -1,0 +1,160 @@
+"""From an ensemble's sums to edmd.nc and ulam.nc: spectra at every lag, timescales and φ₂."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from koopman_escape.errors import InputError
+from koopman_escape.escapes.eigenfunction import Expansion, Interpolant, plateau_scaling
+from koopman_escape.io.netcdf import described, stored_settings
+from koopman_escape.operators.boxes import Boxes
+from koopman_escape.operators.edmd import edmd
+from koopman_escape.operators.markov import chapman_kolmogorov
+from koopman_escape.operators.spectrum import Spectrum
+from koopman_escape.operators.ulam import ulam
+from koopman_escape.study.dictionary_file import dictionary_variables, stored_dictionary
+from koopman_escape.study.ensemble_file import TIME, VISIT_BOXES, Ensemble
+
+_MOST_OUTSIDE = 1e-3
+_UNKNOWN = (np.nan, 0.0, np.inf)
+
+
+def edmd_dataset(ensemble: Ensemble, lags: Sequence[int]) -> xr.Dataset:
+    """`lags` indexes the one lag, or the two, from which the timescale is taken."""
+    sums = list(zip(*(group.sums for group in ensemble.groups), strict=True))
+    spectra = _spectra(edmd, sums, ensemble.lags("edmd"))
+    dataset = _timescales(ensemble, sums, spectra, "edmd", lags)
+    chosen = spectra[lags[0]]
+    if chosen is None or len(chosen.multipliers) < 2:
+        raise InputError("The runs are shorter than EDMD's lag. Use a shorter lag or more events.")
+    dims = ("function", "mode")
+    dataset["eigenvalue"] = described("mode", chosen.eigenvalues, "eigenvalue", f"1/({TIME})")
+    dataset["koopman"] = described(dims, chosen.right, "coefficients of Koopman eigenfunctions")
+    dataset["perron_frobenius"] = described(
+        dims, chosen.left, "coefficients of densities relative to the sampling measure"
+    )
+    dataset.update(dictionary_variables(ensemble.dictionary))
+    if ensemble.homes.shape[1] == 2:
+        phi = _normalised(Expansion(ensemble.dictionary, chosen.right[:, 1].real), ensemble.homes)
+        dataset["phi2_coefficients"] = described("function", phi.coefficients, "phi_2")
+        if ensemble.plan["window"]:
+            boxes = Boxes(np.array(ensemble.plan["window"]), VISIT_BOXES)
+            values = phi(np.array(np.meshgrid(*boxes.centres, indexing="ij")))
+            dataset.update(_map(boxes, np.where(ensemble.total("visits") > 0, values, np.nan)))
+    return dataset
+
+
+def ulam_dataset(ensemble: Ensemble, lags: Sequence[int], symmetric: bool) -> xr.Dataset:
+    """As `edmd_dataset`. φ₂ comes from the shortest lag, with mirrored counts if `symmetric`."""
+    counts = list(zip(*(group.counts for group in ensemble.groups), strict=True))
+    wells, times = ensemble.homes.shape[1], ensemble.lags("ulam")
+    spectra = _spectra(lambda groups, lag: ulam(groups, lag, wells), counts, times)
+    boxes = Boxes(np.array(ensemble.plan["window"]), tuple(ensemble.plan["boxes"]))
+    homes, warnings = boxes.locate(ensemble.homes), []
+    for k, spectrum in enumerate(spectra):
+        # Without a well, the slowest mode is a fast one and says nothing of escapes.
+        if spectrum and np.isnan(spectrum.right[homes, 0]).mean(axis=1).max() > 0.5:
+            spectra[k] = None
+    if any(spectra[k] is None for k in lags):
+        warnings.append("the connected set lacks a well")
+    outside, frames = ensemble.total("outside"), ensemble.total("frames")
+    if outside > _MOST_OUTSIDE * frames:
+        warnings.append(f"{outside / frames:.1%} of the frames lie outside the model's window")
+    dataset = _timescales(ensemble, counts, spectra, "ulam", lags, warnings)
+    dataset["outside"] = described((), outside, "frames outside the boxes, in no pair")
+    shortest = spectra[0]
+    if shortest and wells == 2:
+        dataset["connected"] = described((), np.isfinite(shortest.right[:, 0]).sum(), "boxes used")
+        if symmetric:
+            total = sum(counts[0][1:], counts[0][0])
+            shortest = ulam([total + total.mirrored()], times[0], wells)
+        values = shortest.right[:, 1].real
+        phi = _normalised(Interpolant(boxes, values), ensemble.homes, symmetric)
+        dataset.update(_map(boxes, phi.values))
+    return dataset
+
+
+def learnt_phi2(dataset: xr.Dataset) -> Expansion | Interpolant | None:
+    """The normalised φ₂ of an edmd.nc or ulam.nc, if the data gave one."""
+    if "phi2_coefficients" in dataset:
+        coefficients = dataset.phi2_coefficients.values
+        known = np.isfinite(coefficients).all()
+        return Expansion(stored_dictionary(dataset), coefficients) if known else None
+    if "phi2" not in dataset or dataset.phi2.isnull().all():
+        return None
+    window = np.array(stored_settings(dataset)["window"])
+    return Interpolant(Boxes(window, dataset.phi2.shape), dataset.phi2.values)
+
+
+def estimate_variables(
+    name: str, dims: Any, estimates: Any, meaning: str, units: str = TIME
+) -> Any:
+    """`name`, `name_lo` and `name_hi` from an array whose last axis holds the three."""
+    value, lo, hi = np.moveaxis(np.array(estimates, dtype=float), -1, 0)
+    return {
+        name: described(dims, value, meaning, units),
+        f"{name}_lo": described(dims, lo, f"{meaning}, lower end of 95 % interval", units),
+        f"{name}_hi": described(dims, hi, f"{meaning}, upper end of 95 % interval", units),
+    }
+
+
+def _spectra(
+    estimator: Callable[..., Spectrum], sums: Any, lags: np.ndarray
+) -> list[Spectrum | None]:
+    """None for a lag that the data cannot support."""
+    spectra: list[Spectrum | None] = []
+    for groups, lag in zip(sums, lags, strict=True):
+        try:
+            spectra.append(estimator(groups, float(lag)))
+        except InputError:
+            spectra.append(None)
+    return spectra
+
+
+def _timescales(
+    ensemble: Ensemble,
+    sums: Any,
+    spectra: list[Spectrum | None],
+    method: str,
+    chosen: Sequence[int],
+    warnings: Sequence[str] = (),
+) -> xr.Dataset:
+    lags, slow = ensemble.lags(method), range(1, ensemble.homes.shape[1])
+    longer, shorter = spectra[chosen[-1]], spectra[chosen[0]] if len(chosen) == 2 else None
+    implied = [[each.timescale(mode) if each else _UNKNOWN for mode in slow] for each in spectra]
+    final, tests, warnings = [_UNKNOWN] * len(slow), np.full((len(lags), 3), np.nan), [*warnings]
+    if longer and all(spectra[k] for k in chosen) and len(longer.multipliers) > 1:
+        final = [longer.timescale(mode, shorter) for mode in slow]
+        if abs(longer.eigenvalues[1].imag) > 0.1 * abs(longer.eigenvalues[1].real):
+            warnings.append("the second eigenvalue is not real")
+        for k in np.flatnonzero(lags > longer.lag):
+            tests[k] = chapman_kolmogorov(longer, sums[k], lags[k], shorter=shorter)
+    variables = {
+        "lag": described("lag", lags, "lag", TIME),
+        "used": described("lag", np.isin(lags, lags[list(chosen)]).astype("i1"), "gives timescale"),
+        "slow_mode": described("slow_mode", np.add(slow, 1), "number of the mode, from 1"),
+        "events": described((), ensemble.total("transitions"), "transitions in the data"),
+        "frames": described((), ensemble.total("frames"), "frames in the data"),
+        "predicted": described("lag", tests[:, 0], "autocorrelation of phi_2, predicted"),
+        "observed": described("lag", tests[:, 1], "autocorrelation of phi_2, observed"),
+        "margin": described("lag", tests[:, 2], "95 % margin of their difference"),
+        **estimate_variables("implied", ("lag", "slow_mode"), implied, "1/|Re lambda| at one lag"),
+        **estimate_variables("timescale", "slow_mode", final, "1/|Re lambda|"),
+    }
+    return xr.Dataset(variables, attrs={"warning": "; ".join(warnings)})
+
+
+def _normalised(phi: Any, homes: np.ndarray, symmetric: bool = False) -> Any:
+    factor, offset = plateau_scaling(phi(homes.reshape(len(homes), -1)).reshape(2, -1))
+    return phi.rescaled(factor, 0.0 if symmetric else offset)
+
+
+def _map(boxes: Boxes, values: np.ndarray) -> dict[str, xr.Variable]:
+    x, y = boxes.centres
+    return {
+        "x": described("x", x, "first variable"),
+        "y": described("y", y, "second variable"),
+        "phi2": described(("x", "y"), values, "phi_2, -1 and +1 in the wells; NaN without data"),
+    }
