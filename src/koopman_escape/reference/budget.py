@@ -8,7 +8,7 @@ import xarray as xr
 from koopman_escape.errors import InputError
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import disagreement, labelled
+from koopman_escape.reference.datasets import TIME, disagreement, labelled
 from koopman_escape.reference.domain import check_resolution, grid_pair, make_grid
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid
@@ -89,10 +89,10 @@ def error_budget(
         {
             "rung": ("rung", rungs, "last change made", "1"),
             "edmd_rung": ("edmd_rung", edmd_rungs, "last change made", "1"),
-            "escape_time": ("rung", escapes, "mean escape time", "time"),
-            "escape_time_error": ("rung", abs(escapes - escapes_check), "its error", "time"),
-            "edmd_time": ("edmd_rung", edmd, "1/|λ₂|", "time"),
-            "edmd_time_error": ("edmd_rung", abs(edmd - edmd_check), "its error", "time"),
+            "escape_time": ("rung", escapes, "mean escape time", TIME),
+            "escape_time_error": ("rung", abs(escapes - escapes_check), "its error", TIME),
+            "edmd_time": ("edmd_rung", edmd, "1/|λ₂|", TIME),
+            "edmd_time_error": ("edmd_rung", abs(edmd - edmd_check), "its error", TIME),
             "exit_distance": ((), fine.exit_distance, "rms distance of exits from the saddle", "1"),
             "avoiding_share": ((), fine.avoiding_share, "share of exits far from the saddle", "1"),
         },

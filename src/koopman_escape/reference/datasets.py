@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from koopman_escape.io.netcdf import described
+
+TIME, RATE = "model time", "1/(model time)"
+
 
 def labelled(variables: dict[str, tuple[Any, Any, str, str]], **attributes: Any) -> xr.Dataset:
     """A dataset from name: (dimensions, values, long name, units)."""
-    described = {
-        name: (dimensions, values, {"long_name": long_name, "units": units})
-        for name, (dimensions, values, long_name, units) in variables.items()
-    }
-    return xr.Dataset(described, attrs=attributes)
+    labelled_variables = {name: described(*parts) for name, parts in variables.items()}
+    return xr.Dataset(labelled_variables, attrs=attributes)
 
 
 def disagreement(subject: str, relative_errors: np.ndarray, tolerance: float) -> list[str]:

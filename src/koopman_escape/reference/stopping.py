@@ -7,7 +7,7 @@ import xarray as xr
 
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import disagreement, labelled
+from koopman_escape.reference.datasets import RATE, TIME, disagreement, labelled
 from koopman_escape.reference.domain import check_resolution, grid_pair
 from koopman_escape.reference.levels import Level, basin_level, evaluate
 from koopman_escape.reference.passage import LINE_RESOLUTION, SHALLOW, Killed, kill, look_warning
@@ -56,10 +56,10 @@ def killed_process(
         {
             "x": ("x", grid.x, "first variable", "1"),
             "y": ("y", grid.y, "second variable", "1"),
-            "first_passage": ((), time, "mean time from the attractor to the line", "time"),
-            "first_passage_error": ((), abs(time - check.mean_time), "its error", "time"),
-            "eigenvalue": ((), rate, "leading eigenvalue of the killed process", "1/time"),
-            "eigenvalue_error": ((), rate_error, "error of the eigenvalue", "1/time"),
+            "first_passage": ((), time, "mean time from the attractor to the line", TIME),
+            "first_passage_error": ((), abs(time - check.mean_time), "its error", TIME),
+            "eigenvalue": ((), rate, "leading eigenvalue of the killed process", RATE),
+            "eigenvalue_error": ((), rate_error, "error of the eigenvalue", RATE),
             "density": (
                 ("x", "y"),
                 grid.field(density.clip(0), outside=0),
