@@ -14,6 +14,7 @@ from koopman_escape.operators.planar import PlanarSums
 from koopman_escape.study.ensemble_file import VISIT_BOXES, Group
 
 _SAMPLE = 256
+BAND_CELLS = 2**22
 
 
 @dataclass
@@ -42,7 +43,11 @@ class Tally:
             EdmdAccumulator(*instruments.products[each["degree"]]) for each in instruments.edmd
         ]
         states = instruments.boxes.size if instruments.boxes else 0
-        self._counters = [TransitionCounter(states) for _ in instruments.ulam]
+        # Only the first lag has many pairs: one a frame.
+        self._counters = [
+            TransitionCounter(states, 0 if k else BAND_CELLS // (2 * states))
+            for k in range(len(instruments.ulam))
+        ]
         self._visits = np.zeros(VISIT_BOXES if instruments.visit_boxes else (0, 0), np.int64)
         self._sample: list[np.ndarray] = []
         self._sampled, self._spacing, self._next_sample = 0, 1, 0

@@ -1,0 +1,141 @@
+"""One Euler–Maruyama step of a double well: ours, the peers', and ours with an observer."""
+
+from functools import partial
+from pathlib import Path
+
+import numba
+import numpy as np
+from timing import Work, nanoseconds, require
+
+from koopman_escape.escapes.crossings import Boundary
+from koopman_escape.escapes.screening import ScreenedBoundary
+from koopman_escape.models.model import Model
+from koopman_escape.simulate.stepper import WIDTH, Stepper
+from koopman_escape.simulate.swarm import Swarm, chunk_frames
+from koopman_escape.study.ensemble import simulate_ensemble
+from koopman_escape.study.spectra import edmd_dataset, learnt_phi2
+from koopman_escape.study.study import Study
+from koopman_escape.study.tally import Instruments, Tally
+
+MU, ALPHA, DT = 1.0, 0.25, 0.001
+MEMBERS, STEPS = 4096, 4096
+OWN_MODEL = Path(__file__).parents[1] / "models" / "my_model.py"
+
+
+def ours(stepper: Stepper) -> np.ndarray:
+    """Final states (2, members). The run is longer than the peers', and takes about as long."""
+    return _swarm(stepper, MEMBERS).run(1, 32 * STEPS)[:, 0]
+
+
+@numba.njit(fastmath=True)
+def scalar(generator: np.random.Generator) -> np.ndarray:
+    ends, kick = np.empty((2, MEMBERS)), ALPHA * np.sqrt(DT)
+    for member in range(MEMBERS):
+        x, y = 1.0, 0.0
+        for _ in range(STEPS):
+            force = x - x**3
+            x, y = (
+                x + (force + MU * y) * DT + kick * generator.standard_normal(),
+                y + (MU * force - y) * DT + kick * generator.standard_normal(),
+            )
+        ends[0, member], ends[1, member] = x, y
+    return ends
+
+
+def jax_scans() -> dict[str, Work]:
+    """A compiled float32 scan with each of JAX's generators."""
+    import jax
+
+    def step(state, key):
+        x, y = state
+        force, kick = x - x**3, ALPHA * DT**0.5 * jax.random.normal(key, (2, MEMBERS))
+        return (x + (force + MU * y) * DT + kick[0], y + (MU * force - y) * DT + kick[1]), None
+
+    @jax.jit
+    def scan(key):
+        start = jax.numpy.ones(MEMBERS), jax.numpy.zeros(MEMBERS)
+        return jax.lax.scan(step, start, jax.random.split(key, STEPS))[0]
+
+    return {
+        f"jax/{name}": Work(
+            lambda k=jax.random.key(0, impl=name): np.array(scan(k)), MEMBERS * STEPS
+        )
+        for name in ("threefry2x32", "rbg")
+    }
+
+
+def against_peers() -> list[tuple[str, str, float, float]]:
+    from deeptime.data import double_well_2d
+
+    work = partial(Work, units=32 * MEMBERS * STEPS)
+    theirs = Model(Path(__file__).with_name("deeptime_well.py"))
+    system = double_well_2d(DT, STEPS, temperature_factor=theirs.parameters["temperature"])
+    starts = np.tile([1.0, 0.0], (MEMBERS, 1))
+    contenders = {
+        "ours": work(partial(ours, _stepper())),
+        "numba-scalar": Work(partial(scalar, np.random.default_rng(0)), MEMBERS * STEPS),
+        **jax_scans(),
+        "ours on deeptime's": work(partial(ours, Stepper(theirs, "euler_maruyama", DT))),
+        "deeptime": Work(lambda: system(starts, seed=0, n_jobs=1).T, MEMBERS * STEPS),
+    }
+    times, rows = nanoseconds(contenders, 5), []
+    fastest_jax = min((name for name in times if name.startswith("jax")), key=times.get)
+    for peer in ("numba-scalar", fastest_jax, "deeptime"):
+        own = "ours on deeptime's" if peer == "deeptime" else "ours"
+        # The squares have relaxed by the end of either run, and are blind to the well.
+        a, b = (contenders[name].run() ** 2 for name in (own, peer))
+        error = np.sqrt((a.var(axis=1) + b.var(axis=1)) / MEMBERS)
+        require((abs(a.mean(axis=1) - b.mean(axis=1)) < 4 * error).all(), f"variances of {peer}")
+        rows.append(("step", peer.split("/")[0], times[own], times[peer]))
+    return rows
+
+
+def overheads() -> dict[str, float]:
+    """Nanoseconds a step, bare and with each observer, as the paper's protocol runs them."""
+    study = Study({"paper": {"members": 40}})
+    point, stepper = study.name(MU, ALPHA), _stepper()
+    training = simulate_ensemble(study.plan("paper", point, "ensemble"))
+    boundary = Boundary(learnt_phi2(edmd_dataset(training, [0])))
+    screened = ScreenedBoundary(boundary, stepper.model.window, WIDTH)
+    instruments = Instruments(study.plan("paper", point, "snapshots"), None)
+    frames, spacing, steps = chunk_frames(np.inf, 2), instruments.plan["stride"], 2**24
+
+    def run(chosen: Stepper, stride: int, observe=None) -> None:
+        swarm = _swarm(chosen, WIDTH)
+        for chunk in swarm.chunks(frames, stride):
+            if observe:
+                observe(chunk.lanes)
+            if swarm.member_steps >= WIDTH * steps:
+                return
+
+    def watch(lanes: np.ndarray) -> np.ndarray:
+        return screened.first_crossings(lanes, (lanes[0, 0] > 0).astype(int))
+
+    def compare(lanes: np.ndarray) -> None:
+        plain = boundary.first_crossings(lanes, (lanes[0, 0] > 0).astype(int))
+        require(np.array_equal(watch(lanes), plain), "screened and plain crossings")
+
+    for _, chunk in zip(range(100), _swarm(stepper, WIDTH).chunks(frames, 1), strict=False):
+        compare(chunk.lanes)
+    counted = WIDTH * -(-steps // (frames * spacing)) * frames * spacing
+    own = Stepper(Model(OWN_MODEL, mu=MU, alpha=ALPHA), "euler_maruyama", DT)
+    return nanoseconds(
+        {
+            "bare step": Work(partial(run, stepper, spacing), counted),
+            "watching φ₂ at every step": Work(partial(run, stepper, 1, watch), WIDTH * steps),
+            "counting boxes": Work(
+                lambda: run(stepper, spacing, Tally(instruments).new_trajectory()), counted
+            ),
+            "the same drift from a user's file": Work(partial(run, own, spacing), counted),
+            "Heun's method": Work(partial(run, _stepper("heun"), spacing), counted),
+        }
+    )
+
+
+def _stepper(integrator: str = "euler_maruyama") -> Stepper:
+    return Stepper(Model(mu=MU, alpha=ALPHA), integrator, DT)
+
+
+def _swarm(stepper: Stepper, members: int) -> Swarm:
+    starts = np.repeat([[1.0], [0.0]], members, axis=1)
+    return Swarm(stepper, starts, np.random.SeedSequence(0).spawn(members))
