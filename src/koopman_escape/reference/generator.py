@@ -2,9 +2,10 @@
 
 L acts on observables and its transpose on probabilities. Every row is a weighted sum of
 differences u_j − u_i, so constants are annihilated exactly and the error of an exponentially
-small rate is relative, not absolute. First derivatives lean one node along the drift, which damps
-the wiggles of a strong rotation. Stencils shorten towards an edge: the grid's own edge reflects,
-and the zero line of a level function absorbs, at its position between the nodes.
+small rate is relative, not absolute. Where the drift outweighs diffusion, first derivatives lean
+one node along it, which damps the wiggles of a strong rotation. Stencils shorten towards an edge:
+the grid's own edge reflects, and the zero line of a level function absorbs, at its position
+between the nodes.
 """
 
 from dataclasses import dataclass
@@ -138,7 +139,10 @@ def _along(
     absorbs_ahead = ((nodes_ahead < 0) & (ahead > 0)).any(axis=0)
     width = both + 2 * np.where(room_behind < room_ahead, absorbs_behind, absorbs_ahead)
     against = np.minimum(width, reach - 1)
-    first, _ = _lagrange(offsets, stencil(against + (speed < 0), against + (speed >= 0)))
+    # Changing sides at once where the drift changes sign would leave ripples in the densities.
+    lean = np.tanh(speed / np.maximum(spread, np.finfo(float).eps * np.abs(speed) + 1e-300))
+    first = (1 + lean) / 2 * _lagrange(offsets, stencil(against, against + 1))[0]
+    first += (1 - lean) / 2 * _lagrange(offsets, stencil(against + 1, against))[0]
     centred = stencil(np.maximum(width, 1), np.maximum(width, 1))
     second = np.where(both > 0, _lagrange(offsets, centred)[1], centred / _nonzero(abs(offsets)))
     first, second = speed * first, spread * second

@@ -63,5 +63,7 @@ def line_distances(
 
 def _contour(grid: Grid, field: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """The zero crossings of a field, and the length of line that each stands for."""
-    points, normals = zero_crossings(grid, field.transpose("x", "y").values.ravel())
+    values = field.transpose("x", "y").values.ravel()
+    # On a line that runs along the nodes, errors of either sign would count stretches twice.
+    points, normals = zero_crossings(grid, np.where(np.abs(values) < 1e-6, 0, values))
     return points, 1 / (np.abs(normals[::-1]) / grid.spacing[:, None]).sum(axis=0)

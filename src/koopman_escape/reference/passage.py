@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigs
@@ -98,8 +99,20 @@ def kill(
     level = side * level
     if look > 0:
         level = _moved_outward(model, grid, level, look)
+    # A node that is all but on the line, as one at a symmetric saddle is, counts as on it.
+    change = np.hypot(*np.gradient(grid.field(level)))[grid.inside]
+    level = np.where(np.abs(level) < 2e-4 * change, 0, level)
     region = grid.restricted(grid.connected(level > 0, start))
     return Killed(discretise(model, region, _REACH, dt, grid.field(level)), start)
+
+
+def line_error(fine: Any, coarse: Any, resolution: int) -> np.ndarray:
+    """The error of a time or rate of a killed process, from its values on two grids.
+
+    Where a curved line falls between the nodes matters at second order, and two grids can share
+    that error. Against much finer grids, what they miss is up to 0.3/resolution² of the value.
+    """
+    return np.abs(fine - coarse) + 0.5 * np.abs(fine) / resolution**2
 
 
 def look_warning(model: Model, look: float) -> list[str]:

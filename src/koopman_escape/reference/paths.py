@@ -26,7 +26,7 @@ def basin_boundary(model: Model, window: Any = None) -> np.ndarray:
     gap = np.full((2, 1), np.nan)
     curves = [stable_manifold(model, saddle, box) for saddle in theory.saddles(model)]
     line = np.hstack([part for curve in curves for part in (curve, gap)])
-    shown = ((line >= box[:, :1]) & (line <= box[:, 1:])).all(axis=0)
+    shown = np.asarray(((line >= box[:, :1]) & (line <= box[:, 1:])).all(axis=0))
     ends_piece = np.append(False, shown[:-1])
     return np.where(shown, line, np.nan)[:, shown | ends_piece][:, :-1]
 

@@ -7,16 +7,18 @@ from koopman_escape.errors import InputError
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 from koopman_escape.reference.datasets import RATE, TIME, disagreement, labelled
-from koopman_escape.reference.domain import check_resolution, grid_pair, make_grid, rarity
+from koopman_escape.reference.domain import DEPTH, check_resolution, grid_pair, make_grid, rarity
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.levels import basin_level
 from koopman_escape.reference.modes import Modes, leading_modes, slow_modes, transfer
-from koopman_escape.reference.passage import committors, kill
+from koopman_escape.reference.passage import committors, kill, line_error
 
 RESOLUTION = 90
 COARSE = 52
 _FIELD_TOLERANCE = 0.02  # of the slow Koopman modes, whose range is 2
+# What the grid's edge may add to a slow and to a fast eigenvalue unseen by the second grid
+_EDGE_ERRORS = np.exp(-DEPTH), 1e-4
 _FAST_DEPTH = 6.0  # faster Koopman modes grow outward, and feel the grid's edge beyond this
 
 
@@ -24,8 +26,8 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     """The leading modes, stationary density, committors and first-passage times of a model.
 
     The grid has about `resolution`² nodes. `count` modes are returned, one more if that completes
-    a conjugate pair. Every `*_error` is the change on a second grid, and the attribute `warning`
-    is empty unless one is too large. docs/reference.md lists the variables and conventions.
+    a conjugate pair. Every `*_error` rests on the change on a second grid, and the attribute
+    `warning` is empty unless one is too large. docs/reference.md has the conventions.
     """
     wells = len(model.starts)
     if not wells < count <= 60:
@@ -43,12 +45,14 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     values = np.concatenate([[0], slow.values[1:], fast.values])
     others = np.concatenate([slow_check.values[1:], rough_fast.values])
     errors = np.append(0, np.abs(values[1:, None] - others).min(axis=1))
+    errors += np.abs(values) * np.where(np.arange(len(values)) < wells, *_EDGE_ERRORS)
     mass = (slow.left[0] / slow.left[0].sum()).real
     right, left = _normalised(model, grid, mass, slow, fast)
     right[1:wells, ~_agreeing(slow, slow_check, right[1:wells], mass)] = np.nan * (1 + 1j)
     right[wells:, rarity(model, grid) > _FAST_DEPTH] = np.nan * (1 + 1j)
     chances = np.where(np.isnan(right[1]), np.nan, committors(model, grid).clip(0, 1))
-    times, time_errors = _passage_times(model, grid, check)
+    times, times_check = _passage_times(model, grid, check)
+    time_errors = line_error(times, times_check, resolution)
 
     relative = errors[1:] / np.abs(values[1:])
     has_boundary = ~np.isnan(times)
@@ -121,9 +125,9 @@ def _agreeing(slow: Modes, check: Modes, modes: np.ndarray, mass: np.ndarray) ->
     return covered & (np.abs(fitted - modes.T).max(axis=1) < _FIELD_TOLERANCE)
 
 
-def _passage_times(model: Model, grid: Grid, check: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _passage_times(model: Model, grid: Grid, check: Grid) -> np.ndarray:
     times = np.full((2, len(model.starts)), np.nan)
     for well in {well for saddle in theory.saddles(model) for well in saddle.wells}:
         level = basin_level(model, well, grid.box)
         times[:, well] = [kill(model, g, level(g.points), well).mean_time for g in (grid, check)]
-    return times[0], np.abs(times[0] - times[1])
+    return times

@@ -10,7 +10,14 @@ from koopman_escape.models.model import Model
 from koopman_escape.reference.datasets import RATE, TIME, disagreement, labelled
 from koopman_escape.reference.domain import check_resolution, grid_pair
 from koopman_escape.reference.levels import Level, basin_level, evaluate
-from koopman_escape.reference.passage import LINE_RESOLUTION, SHALLOW, Killed, kill, look_warning
+from koopman_escape.reference.passage import (
+    LINE_RESOLUTION,
+    SHALLOW,
+    Killed,
+    kill,
+    line_error,
+    look_warning,
+)
 
 
 def mean_first_passage(
@@ -51,13 +58,14 @@ def killed_process(
     killed, check, notes = _stop(model, level, well, dt, look, resolution)
     rate, density = killed.quasi_stationary()
     grid, time = killed.generator.grid, killed.mean_time
-    rate_error = abs(rate - check.quasi_stationary()[0])
+    time_error = line_error(time, check.mean_time, resolution)
+    rate_error = line_error(rate, check.quasi_stationary()[0], resolution)
     return labelled(
         {
             "x": ("x", grid.x, "first variable", "1"),
             "y": ("y", grid.y, "second variable", "1"),
             "first_passage": ((), time, "mean time from the attractor to the line", TIME),
-            "first_passage_error": ((), abs(time - check.mean_time), "its error", TIME),
+            "first_passage_error": ((), time_error, "its error", TIME),
             "eigenvalue": ((), rate, "leading eigenvalue of the killed process", RATE),
             "eigenvalue_error": ((), rate_error, "error of the eigenvalue", RATE),
             "density": (
