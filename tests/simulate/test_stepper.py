@@ -1,0 +1,147 @@
+"""The step kernel and the swarms that run on it."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from koopman_escape import InputError
+from koopman_escape.escapes.crossings import Boundary
+from koopman_escape.escapes.statistics import mean_time
+from koopman_escape.models.model import Model
+from koopman_escape.simulate.arrivals import Arrivals
+from koopman_escape.simulate.first_passage import first_passages
+from koopman_escape.simulate.noise import stream_states
+from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
+from koopman_escape.simulate.swarm import Swarm
+
+MU, ALPHA, DT = 2.0, 0.5, 0.01
+
+
+@cache
+def stepper(integrator="heun", dtype=np.float32):
+    return Stepper(Model(mu=MU, alpha=ALPHA), integrator, DT, dtype)
+
+
+def members(count):
+    sides = np.arange(count) % 2
+    return np.array([2.0 * sides - 1, 0 * sides]), np.random.SeedSequence(1).spawn(count)
+
+
+def drift(x, y):
+    return np.array([x - x**3 + MU * y, MU * (x - x**3) - y])
+
+
+@pytest.mark.parametrize("integrator", ["euler_maruyama", "heun"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_kernel_makes_numpys_steps_on_the_same_normals(standard, integrator, dtype):
+    starts, seeds = members(WIDTH)
+    path = Swarm(stepper(integrator, dtype), starts, seeds).run(300, 1)
+    kicks = ALPHA * np.sqrt(DT) * Swarm(standard, 0 * starts, seeds).run(300, 1)
+    before = np.concatenate([starts[:, None], path[:, :-1]], axis=1)
+    after = before + drift(*before) * DT + kicks
+    if integrator == "heun":
+        after = before + (drift(*before) + drift(*after)) * DT / 2 + kicks
+    # The kicks are rounded to float32 at either precision of the state.
+    rounding = 4 * (np.finfo(dtype).eps * np.abs(path).max() + 2.0**-23 * np.abs(kicks).max())
+    np.testing.assert_allclose(path, after, rtol=0, atol=rounding)
+
+
+def test_a_path_depends_on_neither_lane_nor_neighbours():
+    starts, seeds = members(2 * WIDTH + 3)
+    whole = Swarm(stepper(), starts, seeds).run(NOISE_BLOCK, 3)
+    for chosen in ([11], [18, 2, 7, 0, 5], np.arange(len(seeds))[::-1]):
+        part = Swarm(stepper(), starts[:, chosen], [seeds[k] for k in chosen]).run(NOISE_BLOCK, 3)
+        np.testing.assert_array_equal(part, whole[:, :, chosen])
+
+
+@pytest.mark.parametrize("width", [2, 4])
+def test_a_path_does_not_depend_on_the_width(width):
+    starts, seeds = members(WIDTH)
+    whole = Swarm(stepper(), starts, seeds).run(2 * NOISE_BLOCK, 1)
+    state, streams = starts.astype(np.float32), stream_states(seeds)
+    for half, lanes in zip(np.split(whole, 2, axis=1), (width, WIDTH), strict=True):
+        out = np.zeros(half.shape, np.float32)
+        stepper().advance(state, streams, out, 1, lanes)
+        np.testing.assert_array_equal(out[:, :, :width], half[:, :, :width])
+
+
+def test_a_path_depends_on_neither_chunks_nor_stride_nor_repacking():
+    starts, seeds = members(WIDTH + 3)
+    whole = Swarm(stepper(), starts, seeds).run(3 * NOISE_BLOCK * len(seeds), 1)[:, 2::3]
+    swarm, seen = Swarm(stepper(), starts, seeds), np.zeros(len(seeds), int)
+    for chunk in swarm.chunks(NOISE_BLOCK, 3):
+        frames = slice(chunk.earlier_frames, chunk.earlier_frames + NOISE_BLOCK)
+        np.testing.assert_array_equal(chunk.frames, whole[:, frames, chunk.members])
+        seen[chunk.members] += 1
+        swarm.retire(chunk.members[seen[chunk.members] > chunk.members])
+    np.testing.assert_array_equal(seen, 1 + np.arange(len(seeds)))
+    assert swarm.member_steps == 3 * NOISE_BLOCK * seen.sum()
+
+
+def test_single_precision_is_chosen_only_where_the_noise_drowns_its_rounding():
+    assert Stepper(Model(alpha=0.2), "heun", 1e-3).dtype == np.float32
+    assert Stepper(Model(alpha=1e-4), "heun", 1e-3).dtype == np.float64
+
+
+def test_a_blow_up_names_the_remedy():
+    swarm = Swarm(Stepper(Model(mu=10), "euler_maruyama", 0.1), *members(2))
+    with pytest.raises(InputError, match=r"blew up with dt = 0\.1.*shorter time step"):
+        swarm.run(NOISE_BLOCK, 4)
+
+
+@pytest.mark.parametrize(
+    ("force", "remedy"),
+    [
+        ("math.sin(np.mean(x))", "np.mean does not run in lanes"),
+        ("np.arctan(x)", "np.arctan does not run in lanes"),
+        ("x if np.all(x > 0) else -x", "np.where"),
+    ],
+)
+def test_a_drift_that_cannot_run_in_lanes_points_at_its_line(tmp_path, force, remedy):
+    file = tmp_path / "mine.py"
+    file.write_text(
+        "import math, numpy as np\n"
+        "parameters, starts, noise = {}, [(-1,), (1,)], 0.3\n"
+        "def drift(state, p):\n"
+        "    (x,) = state\n"
+        f"    return [{force}]\n"
+    )
+    starts, seeds = members(2)
+    with pytest.raises(InputError, match=f"mine.py.*line 5.*{remedy}"):
+        Swarm(Stepper(Model(file), "heun", DT), starts[:1], seeds).run(NOISE_BLOCK, 1)
+
+
+@pytest.mark.parametrize("limit", [NOISE_BLOCK, 3 * NOISE_BLOCK + 1, 500])
+def test_first_passages_count_every_member_and_censor_at_the_limit(limit):
+    starts, seeds = members(101)
+    sides, boundary = (starts[0] > 0).astype(int), Boundary(lambda points: points[0])
+    paths = Swarm(stepper(), starts, seeds).run(4 * NOISE_BLOCK, 2)[:, :limit]
+    across = paths[0] * starts[0] <= 0
+    escaped = across.any(axis=0)
+    looks = np.where(escaped, across.argmax(axis=0) + 1, limit)
+    assert 0 < escaped.sum() < len(seeds)
+    swarm = Swarm(stepper(), starts, seeds)
+    found = first_passages(swarm, sides, boundary.first_crossings, NOISE_BLOCK, 2, limit)
+    np.testing.assert_array_equal(found.escaped, escaped)
+    np.testing.assert_array_equal(found.looks, looks)
+    np.testing.assert_array_equal(found.points, paths[:, looks - 1, np.arange(len(seeds))])
+
+
+def test_simulated_escapes_take_the_exact_time():
+    """Quadrature gives 624.749 at μ = 0, α = 0.3. Looks this rare add a fifth if uncorrected."""
+    dt, (starts, seeds) = 0.1, members(3000)
+    boundary = Boundary(lambda points: 4 * points[0], 0.3 * np.sqrt(dt) * np.eye(2))
+    swarm = Swarm(Stepper(Model(alpha=0.3), "heun", dt), starts, seeds)
+    found = first_passages(
+        swarm, (starts[0] > 0).astype(int), boundary.first_crossings, 2048, 1, 8192
+    )
+    error = 1 / np.sqrt(found.escaped.sum())
+    assert mean_time(dt * found.looks, found.escaped).value == pytest.approx(624.749, rel=4 * error)
+
+
+def test_an_arrival_needs_the_other_wells_core():
+    arrivals = Arrivals(np.array([[-1.0], [1.0]]), np.full((2, 1), 0.01), np.array([0, 1]))
+    lanes = np.array([[[-1, 1], [0.5, 0], [-1, 1], [0.9, 0], [0, -0.5], [-1.1, 1]]])
+    np.testing.assert_array_equal(arrivals.follow(np.arange(2), lanes, 1), [[2, 0], [3, 0]])
+    np.testing.assert_array_equal(arrivals.follow(np.arange(2), -lanes[:, :1], 1)[0], [1, 1])
