@@ -20,6 +20,8 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "backward": {"action": "store_true"},
     "between": {"nargs": 2, "metavar": ("LO", "HI")},
     "dictionary": {"metavar": "{polynomial,kernel,discrete}"},
+    "decimal": {"metavar": "MARK"},
+    **{name: {"metavar": "NAME"} for name in ("unit", "sheet")},
     **{name: {"metavar": "COLUMN"} for name in ("time", "runs")},
     **{name: {"metavar": "X"} for name in ("period", "dt", "lag", "core", "min_stay")},
     **{name: {"metavar": "N"} for name in ("degree", "centres", "states", "chunk_size")},

@@ -63,7 +63,7 @@ def test_three_states_rates_and_pathways(simulate):
     jumps = np.array([[0, 4, 2], [6, 0, 6], [2, 4, 0]]) / 1000
     states = simulate.chain(60_000, jumps)
     points = np.array([[-1, 0], [0, 1.5], [1, 0]])[states] + 0.12 * simulate.noise(len(states), 2)
-    result = analyze(points, degree=6)
+    result = analyze(points)
     rates = result.rates
     assert len(result.states) == 3
     assert close(rates.rate, jumps[rates["from"], rates.to], rates["count"])
@@ -71,6 +71,17 @@ def test_three_states_rates_and_pathways(simulate):
     passages = 2 * rates["count"][1]
     assert abs(direct - 0.5) < 4 * 0.5 / np.sqrt(passages)
     assert_array_equal(result.memberships([[-1, 0], [0, 1.5], [1, 0]]).argmax(axis=1), [0, 1, 2])
+
+
+def test_millions_of_frames_are_thinned_without_losing_transitions(simulate):
+    states = np.cumsum(simulate.rng.random(4_200_000) < 1 / 2000) % 2
+    result = analyze(states + 1e-4 * simulate.noise(len(states)), degree=1, lags=4, lag=4)
+    moves = np.count_nonzero(np.diff(states))
+    assert len(result.transitions) == moves
+    # Only a stay that falls inside one pair is missed. Sampled pairs would err by 1 / √moves.
+    assert result.timescales[0] == pytest.approx(
+        len(states) / moves * 2 * states.var(), rel=4 / 1000 + 4 * np.sqrt(4 / 1000 / moves)
+    )
 
 
 def test_many_variables_get_kernels(simulate):

@@ -1,5 +1,6 @@
 """Published data with published answers. Set KOOPMAN_ESCAPE_DATA to the folder that holds them."""
 
+import json
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from koopman_escape import analyze
+from koopman_escape.cli import main
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("KOOPMAN_ESCAPE_DATA"), reason="KOOPMAN_ESCAPE_DATA is not set"
@@ -22,18 +24,13 @@ def test_discrete_double_well_has_the_timescales_of_deeptime():
     assert len(result.states) == 2
 
 
-def test_ice_core_warmings_match_the_published_onsets():
-    result = analyze(
-        DATA / "NGRIP_10yr.csv",
-        time="Age_BP",
-        backward=True,
-        between=(11_650, 60_000),
-        columns=["d18O", "Ca"],
-        log="Ca",
-    )
+def test_ice_core_warmings_match_the_published_onsets(capsys):
+    flags = "--columns d18O,Ca --log Ca --time Age_BP --backward --between 11650 60000 --json"
+    assert main(["analyze", str(DATA / "NGRIP_10yr.csv"), *flags.split()]) == 0
+    result = json.loads(capsys.readouterr().out)
     table = pd.read_csv(DATA / "GIS_table.txt", sep="\t", comment="#")
     onsets = table.Age[table.Event != "Holocene"].to_numpy() - 50  # b2k to BP
-    warmings = result.transitions.time[result.transitions.to == 1].to_numpy()
-    assert 550 <= result.timescales[0] <= 750
+    warmings = np.array([move["time"] for move in result["transitions"] if move["to"] == 1])
+    assert 550 <= result["timescales"][0] <= 750
     assert len(warmings) <= 26
     assert np.sum(np.abs(warmings[:, None] - onsets).min(axis=0) <= 100) >= 19

@@ -106,6 +106,37 @@ def test_not_reported_as_bistable(simulate, name):
     assert warned(result, "No metastable states")
 
 
+def test_noise_does_not_hide_that_an_oscillation_is_regular(simulate):
+    for frequency, noise in simulate.rng.uniform([0.01, 0.1], [0.1, 0.5], (12, 2)):
+        assert analyze(np.sin(frequency * TIME) + noise * simulate.noise(FRAMES)).states.empty
+
+
+def test_a_random_walk_rarely_has_states_and_never_without_a_warning(simulate):
+    runs = 60
+    results = [analyze(np.cumsum(simulate.noise(1000))) for _ in range(runs)]
+    assert all(result.warnings for result in results)
+    mistakes = sum(not result.states.empty for result in results)
+    assert mistakes <= 0.05 * runs + 4 * np.sqrt(0.05 * 0.95 * runs)
+
+
+def test_one_sharp_step_is_a_transition(simulate):
+    result = analyze((TIME >= 3000) + 0.1 * simulate.well(FRAMES, 3))
+    assert list(result.transitions.time) == [3000] and warned(result, "left only 1 time")
+
+
+def test_the_ends_of_many_short_runs_are_not_taken_for_noise(simulate):
+    states, _ = simulate.switching(FRAMES, dwell=(60, 60))
+    result = analyze(states.reshape(-1, 10, 1))
+    assert len(result.transitions) == np.count_nonzero(np.diff(states.reshape(-1, 10)))
+
+
+@pytest.mark.parametrize("name", ["depth", "run", "restarting time"])
+def test_a_clock_among_the_variables_is_pointed_out(simulate, name):
+    depth = np.cumsum(simulate.rng.random(2000))
+    column = {"depth": depth, "run": TIME[:2000] // 700, "restarting time": depth % 300}[name]
+    assert warned(analyze(np.column_stack([simulate.noise(2000), column])), "moves one way")
+
+
 def test_file_memory_and_chunk_size_give_the_same_numbers(simulate, tmp_path):
     _, x = simulate.switching(3000)
     frame = pd.DataFrame({"time": 0.25 * np.arange(len(x)), "x": x, "y": simulate.noise(len(x))})

@@ -1,15 +1,18 @@
 """Checks that turn into warnings where the data cannot support an estimate."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
+from scipy.special import kolmogi
 
 from koopman_escape.analysis.bases import Basis, DiscreteBasis
 from koopman_escape.analysis.estimation import Fit
 from koopman_escape.analysis.labelling import Labelling
 from koopman_escape.analysis.partition import CLEAR_GAP, MAX_CROWDING, Partition, timescale_gap
+from koopman_escape.analysis.summary import counted, listed
 from koopman_escape.analysis.timescales import Timescale
 from koopman_escape.escapes.states import Stays
 from koopman_escape.io.series.table import Remarks
@@ -19,15 +22,23 @@ _FEW_EXITS = 10
 _ADVICE = ". Other --columns may show states, and --states N imposes them"
 
 
-def objection(labelling: Labelling, basis: Basis, found: list[Timescale]) -> str:
+def objection(labelling: Labelling, basis: Basis, found: list[Timescale], gap: float) -> str:
     """Why states that the spectrum suggested are not metastable after all; empty if they are."""
-    if _is_clockwork(labelling.stays):
+    if _is_clockwork(labelling.stays) or _is_clockwork(_without_brief(labelling.stays)):
         return "the series alternates at regular intervals, so it is an oscillation"
+    # A random walk often lingers at two levels, so a few transitions need a wider gap.
+    moves = int(labelling.network.counts.sum())
+    needed = CLEAR_GAP * (1 + 4 / max(moves / (len(labelling.network.counts) - 1), 1))
+    if CLEAR_GAP <= gap < needed and moves < _FEW_EXITS * len(labelling.network.counts):
+        return (
+            f"a drift or one slow well can give {counted(moves, 'transition')} and a gap of "
+            f"{gap:.2g} by chance{_ADVICE}"
+        )
     # Where nearly every value is a state, no modes are left over to show a gap.
-    counted = labelling.network.timescales()
-    if isinstance(basis, DiscreteBasis) and basis.size < 2 * (len(counted) + 1):
+    implied = labelling.network.timescales()
+    if isinstance(basis, DiscreteBasis) and basis.size < 2 * (len(implied) + 1):
         chance = np.exp(2 / np.sqrt(max(labelling.network.counts.sum(), 1)))
-        if 2 * chance * counted[0] < found[0].timescale:
+        if 2 * chance * implied[0] < found[0].timescale:
             return f"the values change far faster than they mix, as in one rounded well{_ADVICE}"
     return ""
 
@@ -43,6 +54,14 @@ def _is_clockwork(stays: Stays) -> bool:
     relative = durations * counts[state] / np.bincount(state, durations)[state]
     scatter = np.sqrt(np.sum((relative - 1) ** 2) / freedom)
     return bool(scatter < min(0.35, 0.03 * freedom))
+
+
+def _without_brief(stays: Stays) -> Stays:
+    """Noise splits the half cycles of an oscillation, so keep the stays that hold the time."""
+    lengths = (stays.stop - stays.start).astype(float)
+    held = np.bincount(stays.state, lengths)
+    typical = np.bincount(stays.state, lengths**2)[held > 0] / held[held > 0]
+    return stays.at_least(int(typical.min() / 4)) if len(typical) else stays
 
 
 def why_no_states(fit: Fit) -> str:
@@ -62,7 +81,7 @@ def check_spectrum(
     series: Series, basis: Basis, fit: Fit, found: list[Timescale], remarks: Remarks
 ) -> None:
     if short := [t.table.source for t in series.trajectories if t.frames <= fit.steps]:
-        remarks.warn(f"{len(short)} trajectory(ies) shorter than the lag give no pair: {short[0]}.")
+        remarks.warn(f"Trajectories shorter than the lag give no pair: {listed(short, 3)}.")
     if isinstance(basis, DiscreteBasis) and (lost := np.isnan(fit.spectrum.right[:, 0])).any():
         values = (
             np.array(series.labels)[basis.levels.astype(int)] if series.labels else basis.levels
@@ -79,8 +98,8 @@ def check_spectrum(
     elif np.isfinite(slowest.period):
         remarks.warn(
             f"The second eigenvalue is {'complex' if multiplier.imag else 'negative'}: the mode "
-            f"oscillates with period {slowest.period:.4g} (or an alias or harmonic), and its timescale "
-            "is a damping time, not an escape time."
+            f"oscillates with period {slowest.period:.4g} (or an alias or harmonic), and its "
+            "timescale is a damping time, not an escape time."
         )
     span = series.frames * series.dt
     if np.isnan(slowest.timescale):
@@ -127,6 +146,7 @@ def check_states(
     labelling: Labelling,
     states: pd.DataFrame,
     found: list[Timescale],
+    dt: float,
     remarks: Remarks,
 ) -> None:
     if not partition.gap >= CLEAR_GAP:
@@ -141,10 +161,10 @@ def check_states(
             )
         elif row.exits < _FEW_EXITS:
             remarks.warn(
-                f"State {row.state} is left only {row.exits} time(s), so its times are rough. "
-                "A drifting series can look the same."
+                f"State {row.state} is left only {counted(row.exits, 'time')}, so its times are "
+                "rough. A drifting series can look the same."
             )
-        elif row.exponential_p < 0.01 and _discreteness(labelling, row.state) < 1:
+        elif row.exponential_p < 0.01 and _misfit(row, dt) > 0.1:
             remarks.warn(
                 f"Stays in state {row.state} are not exponential (p = {row.exponential_p:.1g}), "
                 "so one rate does not describe them."
@@ -155,18 +175,21 @@ def check_states(
             "boundary. Escape times assume that half do; if the jumps are real, use dwell times."
         )
     exits = max(int(states["exits"].sum()), 1)
-    for counted, spectral in zip(labelling.network.timescales(), found, strict=False):
+    for implied, spectral in zip(labelling.network.timescales(), found, strict=False):
         allowed = max(0.2, 2 / np.sqrt(exits))
-        if np.isfinite(counted) and abs(np.log(counted / spectral.timescale)) > allowed:
+        if np.isfinite(implied) and abs(np.log(implied / spectral.timescale)) > allowed:
             remarks.warn(
-                f"The counted transitions imply a timescale of {counted:.4g}, the spectrum "
+                f"The counted transitions imply a timescale of {implied:.4g}, the spectrum "
                 f"{spectral.timescale:.4g}. Noise may be adding transitions (see --min-stay), or "
                 "the sampling missing some; treat dwell times and rates with care."
             )
             break
 
 
-def _discreteness(labelling: Labelling, state: int) -> float:
-    """Above about 1, whole frames alone would fail the test of exponentiality."""
-    durations = labelling.stays.durations[labelling.stays.state == state]
-    return float(np.sqrt(len(durations)) / durations.mean())
+def _misfit(state: Any, dt: float) -> float:
+    """The Kolmogorov–Smirnov distance of the stays, less what whole frames alone would give.
+
+    With thousands of stays the test rejects any real process, so the size of the misfit counts.
+    """
+    distance = kolmogi(state.exponential_p) / np.sqrt(state.exits)
+    return float(distance - dt / state.dwell_time)

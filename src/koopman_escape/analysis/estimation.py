@@ -55,9 +55,13 @@ def fit_closely(
     """Fits and their groups' sums, from pairs that cover every frame.
 
     Pairs a quarter of a lag apart overlap so much that those in between would add next to nothing.
+    Among millions, pairs laid end to end will do: they still see every transition.
     """
-    widest = 1 if isinstance(basis, DiscreteBasis) else _power_of_two_below(series.frames / _PLENTY)
-    strides = {lag: min(widest, _power_of_two_below(lag / 4)) for lag in lags}
+    frames = 0 if isinstance(basis, DiscreteBasis) else series.frames
+    strides = {
+        lag: _power_of_two_below(max(min(lag / 4, frames / _PLENTY), min(lag, frames / 1e6)))
+        for lag in lags
+    }
     sums = _sums(series, basis, strides, "Estimating")
     return _fits(series, basis, sums), sums
 

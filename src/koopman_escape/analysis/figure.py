@@ -114,7 +114,11 @@ def _boundary(analysis: "Analysis") -> list[float]:
 
 def _draw_convergence(axes: Axes, analysis: "Analysis") -> None:
     table = analysis.convergence
-    table = table[np.isfinite(table["timescale"]) & (table["resolved"] | (table["mode"] == 2))]
+    # Lags at which every mode has drowned in noise would only draw a misleading rise.
+    last = 2 * max([analysis.lag, *table["lag"][table["resolved"]]])
+    lags = np.array([table["lag"].min() / 1.3, min(table["lag"].max(), last) * 1.3])
+    in_use = (table["mode"] == 2) & (table["lag"] <= analysis.lag)
+    table = table[np.isfinite(table["timescale"]) & (table["resolved"] | in_use)]
     slow = max(len(analysis.states), 2)
     for mode, rows in table[table["mode"] <= slow + 2].groupby("mode"):
         colour = "black" if mode <= slow else "#9A9A9A"
@@ -124,11 +128,8 @@ def _draw_convergence(axes: Axes, analysis: "Analysis") -> None:
                 rows[end].clip(rows.timescale / 10, rows.timescale * 10) for end in ("lo", "hi")
             )
             axes.fill_between(rows["lag"], lo, hi, color=colour, alpha=0.15, linewidth=0)
-    lags = np.array(
-        [analysis.convergence["lag"].min() / 1.3, analysis.convergence["lag"].max() * 1.3]
-    )
     axes.plot(lags, lags, color=style.GREY, linewidth=0.5, linestyle=":")
-    axes.axvline(analysis.lag, color=style.RED, linewidth=0.7)
+    axes.axvline(analysis.lag, color=style.RED, linewidth=0.7, zorder=1)
     axes.set(xscale="log", yscale="log", xlim=lags)
     axes.set(xlabel=_in_unit("Lag", analysis), ylabel="Timescale")
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)

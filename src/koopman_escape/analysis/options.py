@@ -35,11 +35,15 @@ class Options(BaseModel):
         default=None, description="period of the angles (default: 2π or 360, from their range)"
     )
     time: Column | None = Field(
-        default=None, description="column of times or dates (default: one that looks like it)"
+        default=None,
+        description="column of times or dates, or none to count rows (default: detected)",
     )
     dt: Positive | None = Field(
         default=None,
         description="time between rows; with a named time column, the step to resample to",
+    )
+    unit: Annotated[str, Field(min_length=1)] | None = Field(
+        default=None, description="name of the time unit, for labels; nothing is converted"
     )
     backward: bool = Field(
         default=False, description="larger times, or later rows, are earlier (ages before present)"

@@ -79,7 +79,7 @@ def _analyze(data: Any, options: Options) -> Analysis:
         cores = np.full(partition.states, options.core) if options.core else partition.cores
         fastest = found[:slow_modes][-1].timescale if found else np.nan
         labelling = label(series, basis, partition, cores, fastest, options.min_stay, remarks)
-        if objection := doubts.objection(labelling, basis, found):
+        if objection := doubts.objection(labelling, basis, found, partition.gap):
             verdict = (
                 "The imposed states are doubtful" if options.states else "No metastable states"
             )
@@ -91,7 +91,7 @@ def _analyze(data: Any, options: Options) -> Analysis:
     found_tables = tables(series, labelling, cores)
     if partition and labelling:
         found = doubts.without_unseen(found, labelling, remarks)
-        doubts.check_states(partition, labelling, found_tables["states"], found, remarks)
+        doubts.check_states(partition, labelling, found_tables["states"], found, series.dt, remarks)
     doubts.check_spectrum(series, basis, fit, found, remarks)
     if found and found[0].method != "bound":
         doubts.check_markov(markov_test, remarks)

@@ -27,6 +27,10 @@ def interval(value: float, lo: float, hi: float) -> str:
     return f"{number(value)} ({number(lo, 3)} to {number(hi, 3)})"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def listed(items: list[str], most: int = 6) -> str:
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
@@ -36,7 +40,9 @@ def verdict(analysis: "Analysis") -> str:
     if analysis.states.empty:
         return "No metastable states"
     kind = "imposed" if analysis.options.states else "metastable"
-    return f"{len(analysis.states)} {kind} states, {len(analysis.transitions)} transition(s)"
+    return (
+        f"{len(analysis.states)} {kind} states, {counted(len(analysis.transitions), 'transition')}"
+    )
 
 
 def settings(analysis: "Analysis") -> dict[str, str]:
@@ -72,7 +78,7 @@ def summary(analysis: "Analysis") -> str:
     for row in analysis.states.itertuples():
         lines += [
             f"  state {row.state} at {centre(analysis, row.state)}: "
-            f"{row.occupancy:.1%} of the time, left {row.exits} time(s)",
+            f"{row.occupancy:.1%} of the time, left {counted(row.exits, 'time')}",
             f"    dwell time {interval(row.dwell_time, row.dwell_time_lo, row.dwell_time_hi)}, "
             f"escape time {interval(row.escape_time, row.escape_time_lo, row.escape_time_hi)}",
         ]

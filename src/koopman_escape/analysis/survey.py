@@ -62,7 +62,7 @@ def survey(series: Series, remarks: Remarks) -> Survey:
 
 
 def _warn_of_undeclared(series: Series, found: Survey, remarks: Remarks) -> None:
-    """Fill values and angles that the user may have forgotten to declare."""
+    """Fill values, clocks and angles that the user may have forgotten to declare."""
     for i, name in enumerate(series.names):
         ends = found.low[i], found.high[i]
         for end in ends:
@@ -73,7 +73,19 @@ def _warn_of_undeclared(series: Series, found: Survey, remarks: Remarks) -> None
                         f"{name!r} holds {end:g}, far from its other values, and it was taken as "
                         f"data. If it marks a gap, give --missing={end:.9g}."
                     )
+        if len(series.names) > 1 and i not in series.periodic and _counts_on(found.sample[i]):
+            remarks.warn(
+                f"{name!r} moves one way, like a time, a depth or a run's number, and will pass "
+                "for a slow mode. Name it with --time or --runs, or leave it out with --columns."
+            )
         for turn in (2 * np.pi, 360):
             fills = any(np.allclose(ends, (a, a + turn), 0, turn / 500) for a in (0, -turn / 2))
             if fills and i not in series.periodic:
                 remarks.warn(f"{name!r} spans one full turn. If it is an angle, give --periodic.")
+
+
+def _counts_on(values: np.ndarray) -> bool:
+    """Whether the values never turn back, or only to start again."""
+    steps = np.diff(values)
+    fewer, more = sorted([np.mean(steps > 0), np.mean(steps < 0)])
+    return bool(more > 0.98 or fewer == 0 < more)

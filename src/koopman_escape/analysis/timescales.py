@@ -1,6 +1,6 @@
 """The timescales to report, their convergence in lag, and the test of the Markov property."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,8 @@ def timescales(
     At a lag that the user chose they are −lag / log|σ|. Otherwise a slow one whose bias is
     measurable is replaced by the slope of log σ from half the lag.
     """
-    fit, found = fits[steps], []
+    fit = fits[steps]
+    found: list[Timescale] = []
     half, double = fits.get(steps // 2), fits.get(2 * steps)
     for mode in range(1, min(len(fit.spectrum.multipliers), max(_REPORTED, slow_modes + 1) + 1)):
         resolved = fit.modulus(mode) >= fit.noise_floor
@@ -42,6 +43,9 @@ def timescales(
         estimate, base, converged = fit.spectrum.timescale(mode), None, False
         if fit.modulus(mode) > 1 - 1e-12:  # rounding error
             estimate = Estimate(np.nan, 0.0, np.inf)
+        elif found and fit.spectrum.multipliers[mode].imag < 0:  # the second of a conjugate pair
+            found.append(replace(found[-1], mode=mode + 1))
+            continue
         elif mode > slow_modes and (neighbour := half or double):
             other = neighbour.spectrum.timescale(mode).value
             converged = abs(other / estimate.value - 1) < _TOLERATED_BIAS

@@ -128,7 +128,8 @@ def flicker_length(stays: Stays, longest: float) -> int:
         brief = np.sum(rest.finished & (rest.durations < 2 * shortest))
         exits = np.bincount(rest.state, rest.finished)
         waited = np.bincount(rest.state, np.maximum(rest.durations - shortest + 1, 0))
-        expected = np.sum(exits * -np.expm1(-shortest * exits / np.maximum(waited, 1)))
+        chance = -np.expm1(-shortest * exits / np.maximum(waited, 1))
+        expected = np.sum(np.bincount(rest.state) * chance)  # Unfinished stays were at risk too.
         if brief <= 1.5 * expected + 3 * np.sqrt(expected) + 1:
             break
         shortest *= 2

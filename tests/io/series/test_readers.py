@@ -130,13 +130,60 @@ def test_absent_rows_are_gaps_in_any_order(absent, newest_first, backward, chunk
     assert_array_equal(series.trajectories[0].times(np.arange(40)), TIMES[::order])
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y", "%d %b %Y"])
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y", "%d %b %Y", "%Y%m%d"]
+)
 def test_dates_and_a_window_of_dates(tmp_path, form):
     dates = pd.date_range("2020-01-01", periods=40).strftime(form)
     path = saved(tmp_path, FRAME.assign(time=dates).to_csv(index=False))
     series, (values,) = read(path, between=("2020-01-03", "2020-02-02"))
     assert (series.dt, series.unit) == (1, "days")
     assert_array_equal(values, VALUES[2:33])
+
+
+def test_dates_and_hours_in_two_columns(tmp_path):
+    moments = pd.date_range("2020-01-01", periods=40, freq="6h")
+    frame = FRAME.assign(time=moments.strftime("%H:%M"))
+    frame.insert(0, "day", moments.strftime("%Y-%m-%d"))
+    series, (values,) = read(saved(tmp_path, frame.to_csv(index=False)))
+    assert (series.dt, series.unit) == (0.25, "days")
+    assert_array_equal(values, VALUES)
+
+
+def test_months_as_numbers_are_dates_and_a_counter_is_not():
+    months = pd.date_range("2001-01-01", periods=40, freq="MS").strftime("%Y%m").astype(int)
+    assert read(FRAME.assign(time=months))[0].dt == pytest.approx(365.25 / 12, abs=0.05)
+    assert read(FRAME.assign(time=200101 + 100 * np.arange(40)))[0].dt == 100
+
+
+@pytest.mark.parametrize("times", [TIMES, pd.date_range("2020-01-01", periods=40).astype(str)])
+def test_a_fill_value_in_the_time_column_is_a_gap(tmp_path, times):
+    frame = FRAME.assign(time=[-999 if row == 5 else time for row, time in enumerate(times)])
+    _, (values,) = read(saved(tmp_path, frame.to_csv(index=False)), missing=-999)
+    assert_array_equal(values, np.where(np.arange(40)[:, None] == 5, np.nan, VALUES))
+
+
+def test_rows_can_be_counted_where_times_are_coarse():
+    frame = FRAME.assign(time=np.arange(40) // 12)
+    with pytest.raises(InputError, match="--time none"):
+        read(frame)
+    series, (values,) = read(frame, columns=["x", "é"], time="none", dt=1 / 12, unit="yr")
+    assert (series.dt, series.unit) == (1 / 12, "yr")
+    assert_array_equal(values, VALUES)
+
+
+def test_commands_of_an_xvg_file_are_no_header(tmp_path):
+    series, _ = read(
+        saved(tmp_path, '@ s0 legend "x"\n@ xaxis label "t"\n' + BODY.replace(",", " "))
+    )
+    assert series.names == ["column 2", "column 3"]
+
+
+def test_spellings_of_one_named_state(tmp_path):
+    path = saved(tmp_path, "state\n" + "\u00e9t\u00e9\ne\u0301te\u0301\nhiver\n" * 9 + "Hiver\n")
+    series = open_series(path, Options(), remarks := Remarks())
+    assert series.labels == ["Hiver", "hiver", "été"]
+    assert "'Hiver' and 'hiver'" in remarks.warnings[0]
 
 
 def test_months_are_even_and_calendars_keep_their_unit(tmp_path):
@@ -167,6 +214,8 @@ def test_uneven_sampling_is_refused_or_resampled():
         ("date,x\n01/02/2020,1\n02/03/2020,2\n", {}, "day or the month"),
         ("time,x\n0,1.5\n1,2.5\n1,3.5\n", {}, "line 4: time 'time' repeats"),
         ("x,y\n1.5,2\n1.2,oops\n3.5,2\n", {}, "line 3, column 'y': 'oops'"),
+        (CSV.replace("\n0.0,", "\nca. 0,"), {}, "line 2, column 'time': 'ca. 0'"),
+        ("date,x\n2020-01-01,1\n2020-01-02,2\n", {"unit": "yr"}, "counted in days"),
         ("1.5 2 3\n1.2 3\n1.1 2 3\n", {}, "line 2 has 2 of 3"),
         (CSV, {"columns": "z"}, "no column 'z'"),
         (CSV, {"log": "x"}, "no logarithm"),

@@ -104,7 +104,9 @@ def _numbers(column: pd.Series, index: int, table: Table) -> np.ndarray:
         return cells.parse_dates(typed, table.place)
     if 2 * sum(map(cells.is_value, present)) > len(present):
         return cells.parse_numbers(typed, None, set(), table.place)
-    codes, labels = pd.factorize(np.array([c or None for c in typed], dtype=object), sort=True)
+    codes, labels = pd.factorize(
+        np.array([cells.label(c) or None for c in typed], dtype=object), sort=True
+    )
     table.labels[index] = list(labels)
     return np.where(codes < 0, np.nan, codes)
 

@@ -18,6 +18,7 @@ _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ].*)?|\d{4}-\d\d")
 _YEAR_LAST = re.compile(r"\d\d?([-/.])\d\d?\1(\d\d|\d{4})(,? .*)?")
 _MONTH_NAMED = re.compile(rf"(\d\d?[-. ]+)?{_MONTH}[-., ]+(\d\d?,? )?\d{{2,4}}(,? .*)?", re.I)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3})")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -30,12 +31,21 @@ def tidy(cell: str) -> str:
     return _GROUP_SPACE.sub("", cell) if " " in cell or "'" in cell or "’" in cell else cell
 
 
+def label(cell: str) -> str:
+    """One spelling for names that differ only in how their letters are encoded."""
+    return normalize("NFKC", cell).strip()
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 
 
 def is_date(cell: str) -> bool:
     return any(form.fullmatch(cell.strip()) for form in (_YEAR_FIRST, _YEAR_LAST, _MONTH_NAMED))
+
+
+def is_time_of_day(cell: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(cell.strip()))
 
 
 def is_value(cell: str) -> bool:

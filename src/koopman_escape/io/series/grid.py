@@ -70,7 +70,7 @@ def table_from_rows(
     fills = [float(value) for value in _DECLARED_FILL.findall(preamble)]
     for fill in fills:
         remarks.note(f"{source} declares {fill:g} as its missing value.")
-    gap_words = {str(word) for word in missing}
+    gap_words = {str(word) for word in missing} | {str(word).removesuffix(".0") for word in missing}
     marks = cells.decimal_marks([cell for row in spread_sample(body) for cell in row])
     calendars, labels = {}, {}
     for i in range(width):
@@ -78,7 +78,7 @@ def table_from_rows(
         if _mostly(cells.is_date, sample):
             calendars[i] = Calendar()
         elif _mostly(lambda cell: not cells.is_value(cell), sample):
-            words = {cell.strip() for cell in _column(body, i) if not cells.is_missing(cell)}
+            words = {cells.label(c) for c in set(_column(body, i)) if not cells.is_missing(c)}
             labels[i] = sorted(words - gap_words)
 
     @cache
@@ -88,10 +88,17 @@ def table_from_rows(
 
         typed = _column(body, i)
         if i in calendars:
+            typed = ["" if cell.strip() in gap_words else cell for cell in typed]
+            hours = _column(body, i + 1)
+            if _mostly(cells.is_time_of_day, spread_sample(hours)) and ":" not in "".join(typed):
+                typed = [
+                    "" if cells.is_missing(day) or cells.is_missing(hour) else f"{day} {hour}"
+                    for day, hour in zip(typed, hours, strict=True)
+                ]
             return cells.parse_dates(typed, place)
         if i in labels:
             codes = {label: code for code, label in enumerate(labels[i])}
-            return np.array([codes.get(cell.strip(), np.nan) for cell in typed], dtype=float)
+            return np.array([codes.get(cells.label(cell), np.nan) for cell in typed], dtype=float)
         shown = cells.decimal_marks(spread_sample(typed)) or marks
         mark = decimal or (min(shown) if len(shown) == 1 else None)
         values = cells.parse_numbers(typed, mark, gap_words, place)
@@ -135,12 +142,21 @@ def _body(rows: Sequence[Row], numeric: list[int]) -> tuple[int, int]:
     start = next(full, len(rows))
     while start and is_data(rows[start - 1]) and (start == 1 or len(rows[start - 1]) > 1):
         start -= 1
+    if 1 < start < len(rows) and _is_damaged(rows[start - 1], rows[start - 2], numeric):
+        start -= 1
     stop = len(rows)
     while stop > start and not is_data(rows[stop - 1]):
         stop -= 1
     if stop - start > 2 and _is_counting_header(rows[start], rows[start + 1 : start + 20]):
         start += 1
     return start, stop
+
+
+def _is_damaged(row: Row, above: Row, numeric: list[int]) -> bool:
+    """Whether a row under a full header is data with a typing error, and no second header."""
+    names = [_cell(above, i).strip() for i in numeric]
+    values = [_cell(row, i) for i in numeric]
+    return all(names) and not any(map(cells.is_value, names)) and _mostly(cells.is_value, values)
 
 
 def _is_counting_header(row: Row, following: Sequence[Row]) -> bool:

@@ -9,6 +9,7 @@ from koopman_escape.errors import InputError
 from koopman_escape.io.series.table import BLOCK_VALUES, Remarks, Table
 
 JITTER = 0.15  # of a step: admits calendar months and rounded times
+_COUNT_ROWS = "If the rows are even and only their times are coarse, give --time none --dt STEP."
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def timed_sampling(
             raise InputError(
                 f"{table.place(rows[at + 1])}: uneven sampling. {table.names[column]!r} steps by "
                 f"{abs(steps[at]):g}, which is no multiple of the usual {abs(usual):g}. Give "
-                "--time together with --dt STEP to take the row nearest to each multiple of STEP."
+                "--time together with --dt STEP to take the row nearest to each multiple of STEP. "
+                + _COUNT_ROWS
             )
         frames = frame + np.cumsum(multiples)
         broken = (multiples > 1) | (np.diff(rows) > 1)
@@ -130,6 +132,6 @@ def _ordered_times(
             raise InputError(
                 f"{table.place(rows[at])}: time {table.names[column]!r} {fault} at {times[at]:.10g}"
                 ". Sort the rows and remove doubles, or name the column that tells trajectories "
-                "apart with --runs. Times stored with too few digits repeat as well."
+                f"apart with --runs. {_COUNT_ROWS}"
             )
         yield rows, times

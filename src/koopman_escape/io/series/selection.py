@@ -9,6 +9,7 @@ import numpy as np
 from koopman_escape.analysis.options import Options
 from koopman_escape.errors import InputError
 from koopman_escape.io.series import sampling
+from koopman_escape.io.series.clock import with_clock
 from koopman_escape.io.series.sources import open_tables
 from koopman_escape.io.series.table import BLOCK_VALUES, Remarks, Table
 from koopman_escape.io.series.trajectories import Series, Trajectory
@@ -33,18 +34,21 @@ def open_series(data: Any, options: Options, remarks: Remarks) -> Series:
         if trajectory is None:
             remarks.warn(f"{table.source} has fewer than two rows to use, and is left out.")
     first = trajectories[0]
-    trajectories = [_matched(other, first, options) for other in trajectories]
+    trajectories = [_matched(other, first, options, remarks) for other in trajectories]
     table, time = first.table, first.time_column
     labels = None
     if first.columns[0] in table.labels:
         own = [t.table.labels.get(t.columns[0], []) for t in trajectories]
         labels = sorted({label for names in own for label in names})
+        _warn_of_lookalikes(labels, remarks)
         trajectories = [
             replace(trajectory, label_codes=np.searchsorted(labels, names))
             for trajectory, names in zip(trajectories, own, strict=True)
         ]
     names = [table.names[column] for column in first.columns]
     calendar = None if time is None else table.calendars.get(time)
+    if calendar and options.unit not in (None, calendar.unit):
+        raise InputError(f"Dates are counted in {calendar.unit}. Drop --unit: it converts nothing.")
     return Series(
         trajectories,
         [f"log {name}" if i in first.logarithms else name for i, name in enumerate(names)],
@@ -52,11 +56,19 @@ def open_series(data: Any, options: Options, remarks: Remarks) -> Series:
         labels,
         abs(first.sampling.step),
         "time" if time is None else table.names[time],
-        calendar.unit if calendar else _unit(table, time, options),
+        calendar.unit if calendar else options.unit or _unit(table, time, options),
         calendar,
         options.backward,
         options.chunk_size or max(256, BLOCK_VALUES // 4 // len(names)),
     )
+
+
+def _warn_of_lookalikes(labels: list[str], remarks: Remarks) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (twin := seen.setdefault(label.casefold().strip(" ."), label)) != label:
+            remarks.warn(f"{twin!r} and {label!r} count as different values. Check the spelling.")
+            return
 
 
 def _trajectory(table: Table, options: Options, remarks: Remarks) -> Trajectory | None:
@@ -64,6 +76,8 @@ def _trajectory(table: Table, options: Options, remarks: Remarks) -> Trajectory 
         return None
     time = _time_column(table, options, remarks)
     columns = _variables(table, time, options, remarks)
+    if time is not None:
+        table = with_clock(table, time, options.missing, remarks)
     window = _window(table, time, options)
     if time is None:
         grid = sampling.counted_sampling(table, options.dt or 1.0, window)
@@ -128,6 +142,8 @@ def _is_monotonic(table: Table, column: int, even: bool = False) -> bool:
 
 
 def _time_column(table: Table, options: Options, remarks: Remarks) -> int | None:
+    if options.time == "none":
+        return None
     if options.time is not None:
         time = table.find_one(options.time)
         if time in table.labels:
@@ -223,7 +239,9 @@ def _unit(table: Table, time: int | None, options: Options) -> str:
     return table.units.get(time) or (bracketed[1] if bracketed else f"{name} units")
 
 
-def _matched(other: Trajectory, first: Trajectory, options: Options) -> Trajectory:
+def _matched(
+    other: Trajectory, first: Trajectory, options: Options, remarks: Remarks
+) -> Trajectory:
     """Check that two trajectories can be pooled, and put their columns in the same order."""
     sources = f"{first.table.source} and {other.table.source}"
     names, wanted = ([t.table.names[i] for i in t.columns] for t in (other, first))
@@ -239,6 +257,10 @@ def _matched(other: Trajectory, first: Trajectory, options: Options) -> Trajecto
         raise InputError(
             f"{sources} have different time steps, {steps[0]:g} and {steps[1]:g}. "
             f"Resample both with --time and --dt {max(steps):g}."
+        )
+    if not np.isclose(*steps, rtol=0.002, atol=0):
+        remarks.warn(
+            f"{sources} step by {steps[0]:g} and {steps[1]:g}. The first is used for both."
         )
     calendars = [t.table.calendars.get(t.time_column or 0) for t in (first, other)]
     if calendars[0] and calendars[1] and calendars[0].unit != calendars[1].unit:

@@ -39,8 +39,8 @@ class Calendar:
     def date(self, time: float) -> str:
         from netCDF4 import num2date
 
-        moments = np.ravel(num2date([time], f"{self.unit} since {self.origin}", self.name))
-        return str(moments[0].isoformat()).removesuffix("T00:00:00")
+        moment = np.asarray(num2date([time], f"{self.unit} since {self.origin}", self.name)).item()
+        return str(moment.isoformat()).removesuffix("T00:00:00")
 
     def time(self, date: str) -> float:
         from datetime import datetime

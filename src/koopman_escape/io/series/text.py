@@ -35,7 +35,7 @@ def read_text(
     blank_inside = previous_blank = 0
     for number, line in enumerate(re.split(r"\r*\n|\r", _decoded(path, remarks)), 1):
         if _COMMENT.match(line):
-            if len(lines) < 50:
+            if len(lines) < 50 and not line.startswith("@"):  # Grace's commands name no column.
                 comments.append(line.lstrip('#%@/" \t'))
         elif line.strip():
             lines.append(_TRAILING_COMMENT.sub("", line) if "#" in line else line)

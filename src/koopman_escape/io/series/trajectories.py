@@ -1,13 +1,13 @@
 """A user's data as evenly sampled trajectories that run forward in time."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from koopman_escape.errors import InputError
+from koopman_escape.io.series.clock import blank_fills
 from koopman_escape.io.series.sampling import Sampling
 from koopman_escape.io.series.table import Calendar, Table
 
@@ -58,10 +58,8 @@ class Trajectory:
         if self.label_codes is not None:
             named = np.isfinite(values)
             values[named] = self.label_codes[values[named].astype(int)]
-        for word in self.missing if self.label_codes is None else ():
-            with suppress(ValueError), np.errstate(over="ignore"):
-                fill = float(word)
-                values[(values == fill) | (values == float(np.float32(fill)))] = np.nan
+        else:
+            blank_fills(values, self.missing)
         for position in self.logarithms:
             if (bad := values[position] <= 0).any():
                 at = int(np.argmax(bad))
