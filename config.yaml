@@ -58,7 +58,7 @@ converged:
   step_heating: 0.015  # and heats a rotation so little that τ changes by at most this share
   degree: 12           # of EDMD's polynomials; lowered in more dimensions
   centres: 300         # of the kernel dictionary, which serves above six variables
-  boxes: [64, 64]      # Ulam's grid over the model's window
+  boxes: [96, 96]      # Ulam's grid over the model's window
   symmetric: true      # use a model's point symmetry for the φ₂ that detects escapes
 
 statistics:

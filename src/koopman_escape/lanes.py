@@ -60,8 +60,12 @@ def _operator(integer: str, real: str = "", reflected: bool = False) -> Callable
 
 def _comparison(symbol: str) -> Callable[..., "Lanes"]:
     def apply(self: "Lanes", other: Any) -> "Lanes":
-        result = self.builder.fcmp_ordered(symbol, self.value, self.like(other).value)
-        return Lanes(self.builder, result)
+        # The result is 0 or 1 in the operands' type, so that it can enter arithmetic.
+        compare = self.builder.fcmp_unordered if symbol == "!=" else self.builder.fcmp_ordered
+        bits = compare(symbol, self.value, self.like(other).value)
+        result = Lanes(self.builder, self.builder.uitofp(bits, self.value.type))
+        result._bits = bits
+        return result
 
     return apply
 
@@ -71,6 +75,7 @@ class Lanes:
 
     def __init__(self, builder: Any, value: Any, factors: tuple[Any, Any] | None = None) -> None:
         self.builder, self.value, self._factors = builder, value, factors
+        self._bits: Any = None  # of a comparison
         self.width = getattr(value.type, "count", 0)
         self._element = getattr(value.type, "element", value.type)
         self.is_real = not isinstance(self._element, ir.IntType)
@@ -125,6 +130,15 @@ class Lanes:
     def __pos__(self) -> "Lanes":
         return self
 
+    def __and__(self, other: Any) -> "Lanes":
+        return self * other if self.is_real else _operator("and_")(self, other)
+
+    def __or__(self, other: Any) -> "Lanes":
+        return self + other > 0 if self.is_real else _operator("or_")(self, other)
+
+    def __invert__(self) -> "Lanes":
+        return 1 - self
+
     def __bool__(self) -> bool:
         raise TypeError("`if`, min and max cannot act on many members; use np.where or np.minimum")
 
@@ -133,11 +147,12 @@ class Lanes:
 
     __radd__, __rmul__ = __add__, __mul__
     __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", reflected=True)
-    __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
+    __xor__ = _operator("xor")
     __floordiv__ = _operator("udiv")
     __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
     __lt__, __le__ = _comparison("<"), _comparison("<=")
     __gt__, __ge__ = _comparison(">"), _comparison(">=")
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")  # type: ignore[assignment]
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any) -> Any:
         known = _UNARY_UFUNCS | _BINARY_UFUNCS
@@ -149,15 +164,16 @@ class Lanes:
         if function is not np.where:
             raise TypeError(f"np.{function.__name__} does not run in lanes; np.where does")
         condition, *choices = args
-        compared = Lanes(self.builder, condition.value.operands[0])
-        return condition.select(*(compared.like(choice) for choice in choices))
+        condition = self.like(condition)
+        return condition.select(*(condition.like(choice) for choice in choices))
 
     def rounded(self) -> "Lanes":
         """This product as it is stored, not to be fused into a later sum."""
         return Lanes(self.builder, self.value)
 
     def select(self, if_true: "Lanes", if_false: "Lanes") -> "Lanes":
-        return Lanes(self.builder, self.builder.select(self.value, if_true.value, if_false.value))
+        bits = self._bits or (self != 0)._bits
+        return Lanes(self.builder, self.builder.select(bits, if_true.value, if_false.value))
 
     def call(self, name: str, *others: "Lanes") -> "Lanes":
         """Apply the LLVM intrinsic `name`."""

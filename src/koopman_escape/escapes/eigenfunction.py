@@ -1,5 +1,6 @@
 """φ₂ as a function that can be evaluated anywhere, with its plateaus at −1 and +1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,13 @@ class Interpolant:
 
     def rescaled(self, factor: float, offset: float) -> "Interpolant":
         return Interpolant(self._boxes, factor * self.values + offset)
+
+    def smoothed(self, deviations: Sequence[float]) -> "Interpolant":
+        """A first crossing finds every dent of a noisy line, so noise shortens escape times."""
+        blurred = ndimage.gaussian_filter(
+            self._filled, deviations / self._boxes.widths, mode="nearest"
+        )
+        return Interpolant(self._boxes, np.where(np.isnan(self.values), np.nan, blurred))
 
 
 def plateau_scaling(values: np.ndarray) -> tuple[float, float]:

@@ -21,7 +21,7 @@ class ScreenedBoundary:
     def __init__(self, boundary: Boundary, window: np.ndarray, lanes: int) -> None:
         self._boundary, self._lanes = boundary, lanes
         self._geometry = np.array([window[:, 0], _CELLS / np.diff(window)[:, 0]])
-        corners = np.meshgrid(*(np.linspace(*side, _CELLS + 1) for side in window), indexing="ij")
+        corners = np.meshgrid(*np.linspace(window[:, 0], window[:, 1], _CELLS + 1).T, indexing="ij")
         margins = boundary.margins(np.reshape(corners, (2, -1))).reshape(2, _CELLS + 1, -1)
         # A cell is certain if its neighbourhood's margin is further from zero than it varies.
         padded = np.pad(margins, ((0, 0), (1, 1), (1, 1)), mode="edge")

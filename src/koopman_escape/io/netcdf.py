@@ -14,6 +14,7 @@ from koopman_escape.io import provenance
 from koopman_escape.io.atomic import atomic_path
 
 FORMAT_VERSION = 1
+TIME, RATE = "model time", "1/(model time)"
 
 # Locks fail on some shared disks, and no file is ever open in two writers.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -64,7 +65,10 @@ def read_netcdf(path: str | Path, only: list[str] | None = None) -> xr.Dataset:
                 f"{path} has format version {version}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade koopman-escape, or open the file with xarray."
             )
-        dataset = (stored if only is None else stored[only]).load()
+        if only is not None:
+            parts = [[n] if n in stored else [f"{n}_real", f"{n}_imag"] for n in only]
+            stored = stored[[name for part in parts for name in part]]
+        dataset = stored.load()
     for name in [str(key)[:-5] for key in dataset.data_vars if str(key).endswith("_real")]:
         if f"{name}_imag" in dataset:
             real, imaginary = dataset[f"{name}_real"], dataset[f"{name}_imag"]

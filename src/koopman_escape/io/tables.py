@@ -1,6 +1,7 @@
 """Tables as CSV, Markdown and LaTeX, in which text stays text."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ _LATEX = {
     **{"<": "$<$", ">": "$>$", "|": "$|$", "±": r"$\pm$", "−": "$-$", "–": "--", "×": r"$\times$"},
     **{"μ": r"$\mu$", "α": r"$\alpha$", "Δ": r"$\Delta$", "Φ": r"$\Phi$", "τ": r"$\tau$"},
     **{"λ": r"$\lambda$", "φ": r"$\varphi$", "₂": "$_2$", "≥": r"$\geq$", "∞": r"$\infty$"},
+    **{"≤": r"$\leq$", "≈": r"$\approx$", "√": r"$\surd$", "²": "$^2$"},
 }
 
 
@@ -24,6 +26,14 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
         if dtype.kind not in "biufcmM":
             safe.isetitem(position, safe.iloc[:, position].map(_inert))
     write_text(safe.to_csv(index=False, float_format="%.12g", lineterminator="\n"), path)
+
+
+def join_csv(parts: Sequence[str], path: str | Path) -> int:
+    """Write the rows of files with the same header as one file, and return their number."""
+    tables = [Path(part).read_text("utf-8").splitlines(keepends=True) for part in parts]
+    rows = [row for table in tables for row in table[1:]]
+    write_text("".join([tables[0][0], *rows]), path)
+    return len(rows)
 
 
 def markdown_table(table: pd.DataFrame) -> str:

@@ -56,6 +56,7 @@ class Model:
             raise self._mistake("`window` must hold one (low, high) pair for each variable")
         self.point_symmetric = bool(self._file.get("point_symmetric", False))
         self.has_potential = "potential" in self._file
+        self.reduces_to: str | None = self._file.get("reduces_to")
         self.is_observed_directly = "observe" not in self._file
         self._check_drift()
 

@@ -93,14 +93,19 @@ def _leading(
         )
     except ArpackNoConvergence:
         raise InputError("The eigenvalues do not separate. Use a longer lag.") from None
-    # The cut may split a conjugate pair differently on the two sides.
+    # The cut may split a conjugate pair, and differently on the two sides.
+    lone = np.abs(multipliers[:, None].conj() - multipliers).min(axis=1) > 1e-12
+    multipliers = np.concatenate([multipliers, multipliers[lone].conj()])
+    right = np.hstack([right, right[:, lone].conj()])
     others, left = np.concatenate([others, others.conj()]), np.hstack([left, left.conj()])
     left = left[:, np.abs(multipliers[:, None] - others).argmin(axis=1)]
     right = right + occupancy @ right / (multipliers - 1)
     # The stationary density is the occupancy less its slow modes, once the fast ones decayed.
     stationary = occupancy - (left @ (occupancy @ right / (left * right).sum(axis=0))).real
-    for _ in range(50):
-        stationary = transposed @ stationary
+    for _ in range(1000):
+        stationary, before = transposed @ stationary, stationary
+        if np.abs(stationary - before).sum() < 1e-9:
+            break
     return (
         np.concatenate([[1], multipliers]),
         np.column_stack([stationary, left]),

@@ -23,12 +23,18 @@ def first_passages(
     frames: int,
     stride: int,
     most_looks: int,
+    follow: Callable[..., None] | None = None,
 ) -> Passages:
-    """Look every `stride` steps. A member still inside after `most_looks` is censored there."""
+    """Look every `stride` steps. A member still inside after `most_looks` is censored there.
+
+    `follow` is given the fields of each chunk and its first crossings.
+    """
     looks, escaped = np.zeros(len(sides), np.int64), np.zeros(len(sides), bool)
     points: dict[int, np.ndarray] = {}
     for members, earlier, lanes in swarm.chunks(frames, stride):
         first = first_crossings(lanes, sides[members])
+        if follow:
+            follow(members, earlier, lanes, first)
         last = most_looks - earlier - 1
         if last >= frames and first.max() < 0:
             continue

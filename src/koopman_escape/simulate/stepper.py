@@ -1,6 +1,5 @@
 """The hot kernel: steps of eight members at once."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -78,7 +77,8 @@ class Stepper:
         def places(step: Lanes) -> list[Lanes]:
             return [(step * self._words + word) * width for word in range(self._words)]
 
-        def draw(step: Lanes, *generator: Lanes) -> Any:
+        def draw(step: Lanes, *parts: Lanes) -> list[Lanes]:
+            generator = list(parts)
             for place in places(step):
                 word, generator = next_word(*generator)
                 for memory, bits in zip((lows, highs), halves(word), strict=True):
@@ -128,7 +128,7 @@ def _combine(weights: np.ndarray, normals: list[Lanes]) -> Lanes:
     return sum(terms[1:], terms[0])
 
 
-def _precision(model: Model, dt: float) -> Callable[..., Any]:
+def _precision(model: Model, dt: float) -> type:
     """float32 where its rounding drowns in the noise of a single step, else float64."""
     kicks = np.linalg.norm(model.noise, axis=1) * np.sqrt(dt)
     probes = (model.starts.T + 30 * kicks[:, None]).astype(np.float32)

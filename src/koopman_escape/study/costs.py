@@ -1,4 +1,4 @@
-"""What a plan is expected to cost on one core. The constants are those of a slow AVX2 core."""
+"""What a plan is expected to cost on one core. The constants are those of a busy AVX2 core."""
 
 from math import ceil, comb
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 from koopman_escape.study.protocols import Plan
 
 _START_UP = 3.0
-_STEP_PER_VARIABLE = 1.8e-9
+_STEP_PER_VARIABLE = 1.0e-9
 _COUNT = 12e-9
-_PLANAR_PRODUCT, _GENERAL_PRODUCT, _FEATURE = 0.075e-9, 0.2e-9, 12e-9
+_PLANAR_PRODUCT, _GENERAL_PRODUCT, _FEATURE = 0.045e-9, 0.12e-9, 8e-9
 _MOST_GROUPS_IN_A_SHARD = 60  # a shard keeps every group's sums in memory
 
 
@@ -29,7 +29,7 @@ def cost(plan: Plan, training: Plan, dimension: int, variables: int, shard_secon
     frames, planar = plan["members"] * plan["expected_frames"], plan["window"] is not None
     per_frame = plan["stride"] * _STEP_PER_VARIABLE * max(dimension, 2)
     per_frame += sum(_COUNT / each["stride"] for each in plan.get("ulam", []))
-    stored = 0
+    stored = 0.0
     for each in plan.get("edmd", []):
         size = _size(plan, each["degree"], variables)
         pair = size**2 * _PLANAR_PRODUCT

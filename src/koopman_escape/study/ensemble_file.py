@@ -8,13 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from koopman_escape.io.netcdf import described, stored_settings
+from koopman_escape.io.netcdf import TIME, described, stored_settings
 from koopman_escape.operators.edmd import EdmdSums
 from koopman_escape.operators.ulam import Counts
 from koopman_escape.study.dictionary_file import dictionary_variables, stored_dictionary
 
 VISIT_BOXES = (160, 120)
-TIME = "model time"
 _KEPT_GROUPS = 20
 
 

@@ -9,12 +9,13 @@ import xarray as xr
 
 from koopman_escape.errors import InputError
 from koopman_escape.escapes.crossings import Boundary, Field
+from koopman_escape.escapes.killed import StoppedCounts
 from koopman_escape.escapes.screening import ScreenedBoundary
-from koopman_escape.io.netcdf import described
+from koopman_escape.io.netcdf import TIME, described
+from koopman_escape.operators.boxes import Boxes
 from koopman_escape.simulate.first_passage import first_passages
 from koopman_escape.simulate.stepper import WIDTH
 from koopman_escape.simulate.swarm import chunk_frames
-from koopman_escape.study.ensemble_file import TIME
 from koopman_escape.study.members import Members, share
 
 LOG = logging.getLogger(__name__)
@@ -30,28 +31,55 @@ def simulate_escapes(
             "Ask for more transitions, and check that the model's window holds both wells."
         )
     members = Members(plan)
-    model, look = members.model, plan["dt"] * plan["stride"]
+    model, look, window = members.model, plan["dt"] * plan["stride"], np.array(plan["window"])
     kick = model.noise * np.sqrt(look) if plan["between_looks"] else None
     boundary = Boundary(lambda points: phi(model.observe(points)), kick)
-    watcher = (
-        ScreenedBoundary(boundary, np.array(plan["window"]), WIDTH) if plan["window"] else boundary
-    )
+    watcher = ScreenedBoundary(boundary, window, WIDTH) if plan["window"] else boundary
     swarm, wells, groups = members.start(share(plan["groups"], shards, shard))
-    frames = chunk_frames(4 * plan["expected_frames"], model.dimension)
+    stopped = None
+    if "stopped_lag" in plan:
+        boxes = Boxes(window, tuple(plan["boxes"]))
+        stopped = StoppedCounts(boxes, plan["stopped_lag"], wells, groups)
     passages = first_passages(
-        swarm, wells, watcher.first_crossings, frames, plan["stride"], plan["most_frames"]
+        swarm,
+        wells,
+        watcher.first_crossings,
+        chunk_frames(4 * plan["expected_frames"], model.dimension),
+        plan["stride"],
+        plan["most_frames"],
+        stopped.follow if stopped else None,
     )
     LOG.info("lanes were %.0f %% full", 100 * swarm.member_steps / swarm.lane_steps)
+    variables = {
+        "duration": described("member", passages.looks * look, "time watched", TIME),
+        "escaped": described("member", passages.escaped.astype("i1"), "0 if censored"),
+        "well": described("member", wells, "well of the start, from 0"),
+        "group": described("member", groups, "group of the member"),
+        "point": described(("variable", "member"), passages.points, "state at the last look"),
+    }
+    return xr.Dataset(variables | (_count_variables(stopped) if stopped else {}))
+
+
+def merged_escapes(shards: Iterable[xr.Dataset]) -> xr.Dataset:
+    parts = list(shards)
     return xr.Dataset(
         {
-            "duration": described("member", passages.looks * look, "time watched", TIME),
-            "escaped": described("member", passages.escaped.astype("i1"), "0 if censored"),
-            "well": described("member", wells, "well of the start, from 0"),
-            "group": described("member", groups, "group of the member"),
-            "point": described(("variable", "member"), passages.points, "state at the last look"),
+            name: xr.Variable.concat([part[name].variable for part in parts], variable.dims[-1])
+            for name, variable in parts[0].items()
         }
     )
 
 
-def merged_escapes(shards: Iterable[xr.Dataset]) -> xr.Dataset:
-    return xr.concat(list(shards), "member").drop_attrs(deep=False)
+def _count_variables(stopped: StoppedCounts) -> dict[str, xr.Variable]:
+    tables = {group: each.sums().matrix.tocoo() for group, each in sorted(stopped.counters.items())}
+    columns = [[np.full(t.nnz, group), *t.coords, t.data] for group, t in tables.items()]
+    meanings = {
+        "entry_group": "group of the members counted",
+        "origin": "well * (boxes + 1) + box at the start",
+        "target": "likewise at the end; the last box stands for having stopped",
+        "count": "pairs counted",
+    }
+    return {
+        name: described("entry", column, meaning)
+        for (name, meaning), column in zip(meanings.items(), np.hstack(columns), strict=True)
+    }

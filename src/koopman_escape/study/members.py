@@ -16,6 +16,11 @@ def share(total: int, parts: int, part: int) -> range:
     return range(total * part // parts, total * (part + 1) // parts)
 
 
+def shard_of(wildcards: Any) -> tuple[int, int]:
+    """The shard, from 0, and the number of shards that a file's name asks for."""
+    return int(wildcards.get("shard", 1)) - 1, int(wildcards.get("shards", 1))
+
+
 class Members:
     """A plan's members. They are dealt to the wells in turn and to the groups in blocks."""
 

@@ -136,7 +136,7 @@ class PaperProtocol(_Protocol):
         }
 
     def estimator(self) -> Plan:
-        return {"lags": [0], "symmetric": False}
+        return {"lags": [0], "symmetric": False, "smoothing": [0, 0]}
 
     def escapes(self) -> Plan:
         paper, training = self.settings.paper, self.ensemble()
@@ -187,13 +187,21 @@ class ConvergedProtocol(_Protocol):
         first = lags.index(self._first_sound_lag()) - len(lags)
         window = np.array(self._window()) if self.planar else np.ones((1, 2))
         centred = self.model.point_symmetric and bool((window.sum(axis=1) == 0).all())
+        diffusion = np.linalg.norm(self.model.noise, axis=1) * np.sqrt(
+            self._dt() * _STEPS_IN_A_FRAME
+        )
         return {
             "lags": [first, first + 1],
+            "smoothing": [float(f"{length / 2:.3g}") for length in diffusion[:2]],
             "symmetric": self.settings.converged.symmetric and centred,
         }
 
     def escapes(self) -> Plan:
-        plan = self._escapes(self.settings.converged.escapes, "heun", self._dt(), 1)
+        converged, dt = self.settings.converged, self._dt()
+        plan = self._escapes(converged.escapes, "heun", dt, 1)
+        if "killed" in self.settings.products:
+            lag = round(2 * self.scales.relaxation_time / dt)
+            plan |= {"boxes": list(converged.boxes), "stopped_lag": lag}
         return plan | {"learnt_by": "ulam" if self.planar else "edmd", "between_looks": True}
 
     def _dt(self) -> float:

@@ -39,7 +39,9 @@ _AS_SET = (Field(min_length=1), BeforeValidator(_listed), AfterValidator(_distin
 Numbers = Annotated[list[Finite], *_AS_SET]
 Positives = Annotated[list[Positive], *_AS_SET]
 Protocol = Literal["paper", "converged"]
-Product = Literal["paper", "checks", "overview"]
+Product = Literal[
+    "paper", "checks", "overview", "killed", "network", "holdout", "residuals", "prefactor"
+]
 
 
 class Section(BaseModel):
@@ -125,7 +127,7 @@ class Converged(Section):
     step_heating: Positive = 0.015
     degree: Degree = 12
     centres: Annotated[Count, Field(ge=2, le=1000)] = 300
-    boxes: Shape = (64, 64)
+    boxes: Shape = (96, 96)
     symmetric: bool = True
 
 

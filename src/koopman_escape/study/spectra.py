@@ -8,14 +8,14 @@ import xarray as xr
 
 from koopman_escape.errors import InputError
 from koopman_escape.escapes.eigenfunction import Expansion, Interpolant, plateau_scaling
-from koopman_escape.io.netcdf import described, stored_settings
+from koopman_escape.io.netcdf import RATE, TIME, described, stored_settings
 from koopman_escape.operators.boxes import Boxes
 from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.markov import chapman_kolmogorov
 from koopman_escape.operators.spectrum import Spectrum
 from koopman_escape.operators.ulam import ulam
 from koopman_escape.study.dictionary_file import dictionary_variables, stored_dictionary
-from koopman_escape.study.ensemble_file import TIME, VISIT_BOXES, Ensemble
+from koopman_escape.study.ensemble_file import VISIT_BOXES, Ensemble
 
 _MOST_OUTSIDE = 1e-3
 _UNKNOWN = (np.nan, 0.0, np.inf)
@@ -30,14 +30,15 @@ def edmd_dataset(ensemble: Ensemble, lags: Sequence[int]) -> xr.Dataset:
     if chosen is None or len(chosen.multipliers) < 2:
         raise InputError("The runs are shorter than EDMD's lag. Use a shorter lag or more events.")
     dims = ("function", "mode")
-    dataset["eigenvalue"] = described("mode", chosen.eigenvalues, "eigenvalue", f"1/({TIME})")
+    dataset["eigenvalue"] = described("mode", chosen.eigenvalues, "eigenvalue", RATE)
     dataset["koopman"] = described(dims, chosen.right, "coefficients of Koopman eigenfunctions")
     dataset["perron_frobenius"] = described(
         dims, chosen.left, "coefficients of densities relative to the sampling measure"
     )
     dataset.update(dictionary_variables(ensemble.dictionary))
     if ensemble.homes.shape[1] == 2:
-        phi = _normalised(Expansion(ensemble.dictionary, chosen.right[:, 1].real), ensemble.homes)
+        raw = Expansion(ensemble.dictionary, chosen.right[:, 1].real)
+        phi = raw.rescaled(*_scaling(raw, ensemble.homes))
         dataset["phi2_coefficients"] = described("function", phi.coefficients, "phi_2")
         if ensemble.plan["window"]:
             boxes = Boxes(np.array(ensemble.plan["window"]), VISIT_BOXES)
@@ -46,8 +47,13 @@ def edmd_dataset(ensemble: Ensemble, lags: Sequence[int]) -> xr.Dataset:
     return dataset
 
 
-def ulam_dataset(ensemble: Ensemble, lags: Sequence[int], symmetric: bool) -> xr.Dataset:
-    """As `edmd_dataset`. φ₂ comes from the shortest lag, with mirrored counts if `symmetric`."""
+def ulam_dataset(
+    ensemble: Ensemble, lags: Sequence[int], symmetric: bool, smoothing: Sequence[float]
+) -> xr.Dataset:
+    """As `edmd_dataset`. φ₂ comes from the shortest lag, with mirrored counts if `symmetric`.
+
+    It is smoothed by a Gaussian with the standard deviations `smoothing`.
+    """
     counts = list(zip(*(group.counts for group in ensemble.groups), strict=True))
     wells, times = ensemble.homes.shape[1], ensemble.lags("ulam")
     spectra = _spectra(lambda groups, lag: ulam(groups, lag, wells), counts, times)
@@ -70,9 +76,11 @@ def ulam_dataset(ensemble: Ensemble, lags: Sequence[int], symmetric: bool) -> xr
         if symmetric:
             total = sum(counts[0][1:], counts[0][0])
             shortest = ulam([total + total.mirrored()], times[0], wells)
-        values = shortest.right[:, 1].real
-        phi = _normalised(Interpolant(boxes, values), ensemble.homes, symmetric)
-        dataset.update(_map(boxes, phi.values))
+        raw = Interpolant(boxes, shortest.right[:, 1].real).smoothed(smoothing)
+        factor, offset = _scaling(raw, ensemble.homes)
+        offset = 0.0 if symmetric else offset
+        dataset["phi2_mean"] = described((), offset, "phi_2 where the eigenfunction itself is 0")
+        dataset.update(_map(boxes, raw.rescaled(factor, offset).values))
     return dataset
 
 
@@ -146,9 +154,8 @@ def _timescales(
     return xr.Dataset(variables, attrs={"warning": "; ".join(warnings)})
 
 
-def _normalised(phi: Any, homes: np.ndarray, symmetric: bool = False) -> Any:
-    factor, offset = plateau_scaling(phi(homes.reshape(len(homes), -1)).reshape(2, -1))
-    return phi.rescaled(factor, 0.0 if symmetric else offset)
+def _scaling(phi: Expansion | Interpolant, homes: np.ndarray) -> tuple[float, float]:
+    return plateau_scaling(phi(homes.reshape(len(homes), -1)).reshape(2, -1))
 
 
 def _map(boxes: Boxes, values: np.ndarray) -> dict[str, xr.Variable]:

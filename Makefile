@@ -1,0 +1,43 @@
+# Each target sets up what it needs in .venv. ARGS goes to Snakemake: make quick ARGS=--dry-run
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+SNAKEMAKE = $(BIN)/snakemake --cores $(CORES)
+
+.PHONY: all env quick test lint report bench test-slurm
+
+all: env
+	$(SNAKEMAKE) $(ARGS)
+
+env: .venv/installed
+
+quick: env
+	$(SNAKEMAKE) --configfile workflow/presets/quick.yaml $(ARGS)
+
+test: .venv/installed-test
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+report: all
+	$(SNAKEMAKE) --report report.html $(ARGS)
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/run.py
+
+test-slurm: .venv/installed-test
+	$(BIN)/pytest -m slurm tests/workflow/test_slurm.py
+
+.venv/installed: pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement envs/requirements.txt --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed envs/requirements-%.txt
+	$(BIN)/pip install --quiet --constraint envs/requirements.txt --requirement envs/requirements-$*.txt
+	touch $@

@@ -1,0 +1,17 @@
+"""Compare the converged protocol with the exact solution."""
+
+from koopman_escape.findings.check import check_table, conclusion
+from koopman_escape.findings.results import Results
+from koopman_escape.io.tables import write_csv
+from koopman_escape.study.job import job
+
+
+def main(rule):
+    table = check_table(Results(rule.params.outline, rule.input))
+    write_csv(table, rule.output[0])
+    print(conclusion(table))
+
+
+if __name__ == "__main__":
+    with job(snakemake.log[0]):
+        main(snakemake)

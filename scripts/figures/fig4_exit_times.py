@@ -1,0 +1,40 @@
+"""Figure 4: log τ against 1/α², by every method."""
+
+import numpy as np
+
+from koopman_escape.findings.results import select
+from koopman_escape.plots.marks import (
+    METHODS,
+    PROTOCOLS,
+    TAU,
+    estimates,
+    legend,
+    panels,
+    title,
+)
+from koopman_escape.plots.style import (
+    ORANGE,
+)
+
+
+def draw(results):
+    protocols, mus = results.outline["protocols"], results.grid["mu"]
+    figure, axes = panels(len(protocols), len(mus), 2.4, sharex=True, sharey=True)
+    for row, protocol in zip(axes, protocols, strict=True):
+        for ax, mu in zip(row, mus, strict=True):
+            band = select(results.table("fit_bands"), protocol=protocol, mu=mu)
+            ax.fill_between(band.alpha**-2, band.tau_lo, band.tau_hi, color="0.82", linewidth=0)
+            ax.plot(band.alpha**-2, band.tau, "k--", linewidth=0.7, label="fit to escapes")
+            law = results.times(protocol, "theory", mu=mu)
+            ax.plot(law.alpha**-2, law.tau, color=ORANGE, label="Eyring–Kramers")
+            # Side by side, so that none hides another.
+            for shift, (method, style) in zip((0, -0.025, 0.025), METHODS.items(), strict=True):
+                times = results.times(protocol, method, mu=mu)
+                x = times.alpha**-2 + shift * np.ptp(times.alpha**-2)
+                estimates(ax, x, times.tau, times.lo, times.hi, markersize=3.5, **style)
+            ax.set(yscale="log", xlabel="1/α²", ylabel=f"{TAU}, {PROTOCOLS[protocol]}")
+            ax.label_outer()
+    for ax, mu in zip(axes[0], mus, strict=True):
+        ax.set_title(title({"mu": mu}))
+    legend(figure)
+    return figure

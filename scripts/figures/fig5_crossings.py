@@ -1,0 +1,39 @@
+"""Figure 5: where members crossed the zero of φ₂."""
+
+import numpy as np
+
+from koopman_escape.plots.maps import WELLS, level_line, plane
+from koopman_escape.plots.marks import (
+    legend,
+    panels,
+    title,
+)
+from koopman_escape.plots.style import (
+    PAGE,
+)
+
+
+def draw(results):
+    rows, maps = len(results.grid["mu"]), list(results.each("paper/edmd", "maps"))
+    columns, alpha = len(maps) // rows, results.outline["points"]["spectra"][0]["alpha"]
+    figure, axes = panels(rows, columns, 1.75, min(PAGE, 1.2 + 1.6 * columns))
+    for ax, (point, edmd) in zip(axes.flat, maps, strict=True):
+        levels = np.linspace(-1, 1, 9)
+        image = ax.contourf(
+            edmd.x, edmd.y, edmd.phi2.T, levels, cmap="RdBu_r", vmin=-2.2, vmax=2.2, extend="both"
+        )
+        level_line(ax, edmd.phi2, label=r"$\varphi_2 = 0$", linewidth=0.8)
+        escapes = results.netcdf("paper/escapes", **point)
+        paths = results.netcdf("reference/paths", mu=point["mu"], alpha=alpha)
+        for well, (colour, side) in enumerate(zip(WELLS, ("left", "right"), strict=True)):
+            crossed = escapes.point.values[:, (escapes.well == well) & (escapes.escaped == 1)]
+            ax.plot(*crossed, "x", color=colour, markersize=3, mew=0.6, label=f"from the {side}")
+            ax.plot(*paths.attractors[:, well], "o", color=colour, mec="k", mew=0.4)
+        ax.plot(
+            *paths.saddle, "*", mfc="none", mec="#005A29", markersize=9, mew=0.8, label="saddle"
+        )
+        ax.set_title(title(point))
+        plane(ax)
+    figure.colorbar(image, ax=axes, label=r"$\varphi_2$", shrink=0.5)
+    legend(figure)
+    return figure

@@ -1,0 +1,46 @@
+"""Figure 7: escape times relative to those without rotation."""
+
+import numpy as np
+
+from koopman_escape.findings import paper
+from koopman_escape.findings.results import select
+from koopman_escape.plots.marks import (
+    PROTOCOLS,
+    TAU,
+    estimates,
+    legend,
+    panels,
+    plain_log_ticks,
+    title,
+)
+from koopman_escape.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    SKY,
+)
+
+STYLES = {
+    "paper": {"color": SKY, "ecolor": BLUE, "marker": "o", "markeredgecolor": BLUE},
+    "converged": {"color": RED, "marker": "D", "markersize": 2.5},
+}
+
+
+def draw(results):
+    alphas, mus, ratios = results.grid["alpha"], results.grid["mu"], results.table("ratios")
+    figure, axes = panels(1, len(alphas), 2, sharey=True)
+    law, base = paper.law_curves(results, alphas[0]), min(mus, key=abs)
+    for ax, alpha in zip(axes.flat, alphas, strict=True):
+        ax.plot(law.mu, law.ratio, color=GREY, label="Eyring–Kramers")
+        for shift, protocol in zip((-0.02, 0.02), results.outline["protocols"], strict=False):
+            own = select(ratios, protocol=protocol, alpha=alpha)
+            style = STYLES[protocol] | {"label": PROTOCOLS[protocol]}
+            estimates(
+                ax, own.mu + shift * np.ptp(mus), own.ratio, own.ratio_lo, own.ratio_hi, **style
+            )
+        ax.set(title=title({"alpha": alpha}), xlabel="μ", yscale="log")
+    low, high = ax.get_ylim()
+    plain_log_ticks(ax.yaxis, [t for t in (0.02, 0.05, 0.1, 0.2, 0.5, 1) if low < t < high])
+    axes[0, 0].set_ylabel(f"{TAU}(μ) / {TAU}({base:g})")
+    legend(figure)
+    return figure

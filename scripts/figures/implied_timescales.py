@@ -1,0 +1,30 @@
+"""The converged protocol's 1/|λ₂| against the lag."""
+
+from koopman_escape.findings.results import stored_estimate
+from koopman_escape.plots.marks import METHODS, estimates, legend, panels, title
+
+
+def draw(results):
+    figure, axes = panels(len(results.grid["mu"]), len(results.grid["alpha"]), 1.35, sharey=True)
+    for ax, (point, exact) in zip(axes.flat, results.each("reference/reference"), strict=True):
+        tau = float(exact.tau)
+        ax.axhline(1, color="k", linewidth=0.6, label="exact")
+        for method in ("edmd", "ulam"):
+            data, style = (
+                results.netcdf(f"converged/{method}", **point).isel(slow_mode=0),
+                METHODS[method],
+            )
+            implied = (values / tau for values in stored_estimate(data, "implied"))
+            estimates(ax, data.lag, *implied, markersize=2.5, linestyle="-", linewidth=0.5, **style)
+            used = data.lag[data.used == 1]
+            ax.plot(
+                used, [data.timescale / tau] * 2, color=style["color"], linewidth=2.5, alpha=0.5
+            )
+        ax.axvspan(*used.values, color="0.92", linewidth=0, zorder=0, label="lags used")
+        ax.set(title=title(point), xscale="log", ylim=(0.6, 1.25))
+    for ax in axes[-1]:
+        ax.set_xlabel("lag")
+    for ax in axes[:, 0]:
+        ax.set_ylabel("timescale / exact")
+    legend(figure)
+    return figure

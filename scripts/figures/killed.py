@@ -1,0 +1,57 @@
+"""Unequal wells: two levels of φ₂, the quasi-stationary densities and the escape times."""
+
+from matplotlib.colors import LogNorm
+
+from koopman_escape.findings import beyond
+from koopman_escape.findings.results import select
+from koopman_escape.plots.maps import curves, field, level_line
+from koopman_escape.plots.marks import METHODS, estimates, legend, panels, title
+from koopman_escape.plots.style import BLUE
+
+
+def draw(results):
+    runs, table = list(results.each("converged/killed")), results.memo(beyond.killed)
+    figure, axes = panels(3, len(runs), 1.75)
+    for (above, middle, below), (point, killed) in zip(axes.T, runs, strict=True):
+        ulam, paths = (
+            results.netcdf(name, **point) for name in ("converged/ulam", "reference/paths")
+        )
+        phi = field(above, ulam.phi2)
+        level_line(above, ulam.phi2, label="midway level")
+        level_line(
+            above,
+            ulam.phi2,
+            float(ulam.phi2_mean),
+            "eigenfunction's zero",
+            color="k",
+            linestyle="dotted",
+        )
+        exact = results.netcdf("reference/stopped", **point)
+        both = killed.density.sum("well")
+        scale = LogNorm(1e-4 * float(both.max()), float(both.max()))
+        density = field(middle, both.where(both > 0), cmap="YlGnBu", norm=scale)
+        for share in (1e-3, 1e-2, 1e-1):
+            height = share * float(both.max())
+            level_line(
+                middle, exact.density.sum("well"), height, "exact density", color="k", linewidth=0.4
+            )
+        for ax in (above, middle):
+            curves(ax, paths, "boundary")
+            ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+        own = select(table, **point)
+        below.plot(own.well, own.exact_mean_time, "k_", markersize=28, label="exact time")
+        for name, shift, style in (
+            ("killed_time", -0.06, {"color": BLUE, "marker": "D", "label": "killed process"}),
+            ("mean_time", 0.06, METHODS["escapes"]),
+        ):
+            bounds = own[f"{name}_lo"], own[f"{name}_hi"]
+            estimates(below, own.well + shift, own[name], *bounds, markersize=3, **style)
+        below.set(
+            yscale="log", xlim=(-0.5, 1.5), xticks=[0, 1], xlabel="well", ylabel="escape time"
+        )
+        below.tick_params(axis="y", which="minor", labelleft=False)
+        above.set_title(title(point))
+    figure.colorbar(phi, ax=axes[0], label=r"$\varphi_2$", shrink=0.8)
+    figure.colorbar(density, ax=axes[1], label="density", shrink=0.8)
+    legend(figure, 4)
+    return figure

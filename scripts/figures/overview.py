@@ -1,0 +1,47 @@
+"""Any model's escape times against the parameter with the most values."""
+
+import numpy as np
+
+from koopman_escape.findings.results import select
+from koopman_escape.io.presentation import label
+from koopman_escape.plots.marks import (
+    METHODS,
+    PROTOCOLS,
+    estimates,
+    legend,
+    panels,
+    title,
+)
+from koopman_escape.plots.style import (
+    ORANGE,
+)
+
+MOST_PANELS = 24
+
+
+def draw(results):
+    swept = max(reversed(results.grid), key=lambda name: len(results.grid[name]))
+    others = [name for name in results.grid if name != swept]
+    groups = list(results.exit_times.groupby(["protocol", *others], sort=False))
+    shown, columns = groups[:MOST_PANELS], min(len(groups), 4)
+    figure, axes = panels(-(-len(shown) // columns), columns, 2.2, sharey=True)
+    for ax, ((protocol, *values), times) in zip(axes.flat, shown, strict=False):
+        for method, colour, name in (
+            ("reference", "k", "exact"),
+            ("theory", ORANGE, "Eyring–Kramers"),
+        ):
+            if len(own := select(times, method=method)):
+                ax.plot(own[swept], own.tau, "_-", color=colour, markersize=12, label=name)
+        for shift, (method, style) in enumerate(METHODS.items(), -1):
+            if len(own := select(times, method=method)):
+                x = own[swept] + 0.015 * shift * np.ptp(own[swept])
+                estimates(ax, x, own.tau, own.lo, own.hi, **style)
+        heading = [PROTOCOLS[protocol], title(dict(zip(others, values, strict=True)))]
+        ax.set(title=", ".join(filter(None, heading)), xlabel=label(swept), yscale="log")
+    for ax in axes.flat[len(shown) :]:
+        ax.remove()
+    axes[0, 0].set_ylabel("escape time")
+    if len(groups) > MOST_PANELS:
+        figure.suptitle(f"The first {MOST_PANELS} of {len(groups)} panels; the table has all.")
+    legend(figure)
+    return figure

@@ -1,0 +1,44 @@
+"""EDMD's eigenvalues by their residuals, and residual against the distance to an exact one."""
+
+from matplotlib.colors import LogNorm
+
+from koopman_escape.findings import beyond
+from koopman_escape.findings.results import select
+from koopman_escape.plots.marks import estimates, legend, panels, title
+from koopman_escape.plots.style import BLUE, GREY
+
+
+def draw(results):
+    runs, table = list(results.each("paper/residuals", "spectra")), results.memo(beyond.residuals)
+    figure, axes = panels(2, len(runs), 2.1)
+    for (above, below), (point, data) in zip(axes.T, runs, strict=True):
+        exact, values = (
+            results.netcdf("reference/reference", **point).eigenvalue.values,
+            data.eigenvalue.values,
+        )
+        above.plot(exact.real, exact.imag, "ko", mfc="none", ms=5.5, mew=0.4, label="exact")
+        shown = values.real >= exact.real.min()
+        colours = {"c": data.residual[shown].clip(0.1), "norm": LogNorm(0.1, 10), "cmap": "plasma"}
+        image = above.scatter(values[shown].real, values[shown].imag, 9, lw=0, zorder=3, **colours)
+        above.set(title=title(point), xlabel=r"$\mathrm{Re}\,\lambda$")
+        own = select(table, mu=point["mu"])
+        distance = own.distance_to_exact.clip(1e-3)
+        below.plot(distance, own.with_variance, "+", color=GREY, mew=0.6, label="with the variance")
+        bounds = (own[name].clip(0.03) for name in ("residual", "residual_lo", "residual_hi"))
+        estimates(
+            below, distance, *bounds, color=BLUE, marker="o", markersize=2.5, label="residual"
+        )
+        below.axhline(beyond.BELIEVABLE, color="k", linewidth=0.5, linestyle=":")
+        below.axvline(beyond.MATCH, color="k", linewidth=0.5, linestyle=":")
+        below.set(
+            xscale="log",
+            yscale="log",
+            xlabel="distance to exact",
+            xlim=(7e-4, 20),
+            ylim=(0.02, 100),
+        )
+    axes[0, 0].set_ylabel(r"$\mathrm{Im}\,\lambda$")
+    axes[1, 0].set_ylabel("residual")
+    figure.colorbar(image, ax=axes[0], label="residual", extend="both")
+    legend(figure)
+    return figure

@@ -1,0 +1,15 @@
+"""Solve the counts of the stopped members."""
+
+from koopman_escape.io.netcdf import read_netcdf, stored_settings, write_netcdf
+from koopman_escape.measures.killed import killed_dataset
+from koopman_escape.study.job import job
+
+
+def main(rule):
+    escapes = read_netcdf(rule.input.escapes)
+    write_netcdf(killed_dataset(escapes), rule.output[0], stored_settings(escapes))
+
+
+if __name__ == "__main__":
+    with job(snakemake.log[0]):
+        main(snakemake)

@@ -1,0 +1,16 @@
+"""Trace the curves of the weak-noise limit."""
+
+from koopman_escape.io.netcdf import write_netcdf
+from koopman_escape.measures.paths import paths_dataset
+from koopman_escape.models.model import Model
+from koopman_escape.study.job import job
+
+
+def main(rule):
+    plan = rule.params.plan
+    write_netcdf(paths_dataset(Model(plan["model"], **plan["parameters"])), rule.output[0], plan)
+
+
+if __name__ == "__main__":
+    with job(snakemake.log[0]):
+        main(snakemake)

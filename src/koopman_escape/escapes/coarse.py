@@ -1,0 +1,31 @@
+"""From a spectrum to a jump process: the number of states and the rates between them."""
+
+import numpy as np
+from scipy.linalg import logm
+
+from koopman_escape.operators.edmd import EdmdSums
+
+_MOST_STATES = 8
+
+
+def states_from_gap(eigenvalues: np.ndarray) -> tuple[int, float]:
+    """The number of modes before the largest ratio of successive decay rates, and that ratio."""
+    rates = np.abs(eigenvalues[1 : _MOST_STATES + 1].real)
+    ratios = rates[1:] / rates[:-1]
+    return int(ratios.argmax()) + 2, float(ratios.max())
+
+
+def coarse_rates(
+    memberships: np.ndarray, shorter: EdmdSums, longer: EdmdSums, span: float
+) -> np.ndarray:
+    """The rate matrix Q, from row to column, with which the memberships evolve.
+
+    `memberships` holds their coefficients, of shape (functions, states). The sums' lags differ by
+    `span`; what the dictionary misses of the slow modes cancels between the two.
+    """
+
+    def propagator(sums: EdmdSums) -> np.ndarray:
+        gram, change = (memberships.T @ each @ memberships for each in (sums.gram, sums.change))
+        return np.linalg.solve(gram, gram + change)
+
+    return logm(np.linalg.solve(propagator(shorter), propagator(longer))).real / span

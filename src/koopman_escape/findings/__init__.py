@@ -1,0 +1,1 @@
+"""What a finished study says: its tables, its check and its verdict on the paper."""

@@ -1,0 +1,65 @@
+"""verdict.md."""
+
+import numpy as np
+
+from koopman_escape.findings import budget, published
+from koopman_escape.findings.check import conclusion
+from koopman_escape.findings.results import Results, select
+from koopman_escape.findings.verdict import verdict
+from koopman_escape.io.presentation import presentable
+from koopman_escape.io.tables import markdown_table
+
+
+def verdict_page(results: Results) -> str:
+    claims, check = results.memo(verdict), results.table("check")
+    tally = ", ".join(f"{name}: {count}" for name, count in claims.verdict.value_counts().items())
+    grid = " and ".join(
+        f"{symbol} = {', '.join(f'{value:g}' for value in results.grid[name])}"
+        for symbol, name in (("μ", "mu"), ("α", "alpha"))
+    )
+    other_grid = (
+        ""
+        if results.grid["alpha"] == published.ALPHAS
+        else " **These α are not the full study's, so the rows on table II are only a rough guide.**"
+    )
+    paragraphs = [
+        "# Verdict on the paper's claims",
+        f"An independent reproduction of {published.CITATION}. The workflow computes every number "
+        f"and verdict on this page, here for {grid}.{other_grid}",
+        "*Paper protocol* is our run with the paper's settings, and with our choices where it is "
+        "silent. *Converged* is our run without the known biases, and *exact* is the generator "
+        "solved without sampling. Ranges run over the grid, without flagged estimates; lists run "
+        "over μ. A claim holds if its criterion is met at all points, and in part if at half of "
+        "them or more. An empty cell is a quantity that the column does not measure.",
+        f"Of {len(claims)} claims, {tally}.",
+        markdown_table(presentable(claims)).rstrip(),
+        "## Why does the fitted ΔΦ fall with μ?",
+        _answer(results),
+        "## Is our own run sound?",
+        conclusion(check),
+        markdown_table(presentable(check)).rstrip(),
+    ]
+    return "\n\n".join(paragraphs) + "\n"
+
+
+def _answer(results: Results) -> str:
+    fall, mus = budget.falls(results), results.grid["mu"]
+    weak, strong = min(mus, key=abs), max(mus, key=abs)
+    if weak == strong:
+        return "This grid has one strength of rotation, and cannot tell."
+    causes = ", ".join(f"{cause} {fall[cause]:+.4f}" for cause in budget.CAUSES)
+    fits = select(results.table("fits"), protocol="paper").set_index("mu").loc[[weak, strong]]
+    scatter = np.linalg.norm(fits.barrier_hi - fits.barrier_lo) / 2
+    text = (
+        f"From μ = {weak:g} to {strong:g}, ΔΦ falls by {fall['ours']:.4f} ± {scatter:.4f} in our run "
+        f"of the paper's protocol. That is the sum of: {causes}. Only finite noise, which includes "
+        "all avoidance of the saddle, belongs to the system and not to the numerics."
+    )
+    if np.isnan(fall["published"]):
+        return text
+    share = fall["finite noise"] / fall["published"]
+    return (
+        f"**Mostly {'the physics of finite noise' if share > 0.5 else 'numerics and sampling'}.** "
+        f"{text} It accounts for {share:.0%} of the fall of {fall['published']:.4f} in the paper's "
+        "table II. See the [table](error_budget.md) and [figure](../figures/error_budget.png)."
+    )

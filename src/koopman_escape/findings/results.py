@@ -1,0 +1,77 @@
+"""The files of a finished study."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from koopman_escape.io.netcdf import read_netcdf
+from koopman_escape.study.points import Point, point_name
+
+
+class Results:
+    """`outline` is `Study.outline()`. Only `declared` files are read, so none is stale unseen."""
+
+    def __init__(self, outline: dict[str, Any], declared: Iterable[str]) -> None:
+        self.outline, self.grid = outline, outline["grid"]
+        self._folder, self._declared = Path(outline["results"]), set(map(Path, declared))
+        self._made: dict[Any, pd.DataFrame] = {}
+
+    def netcdf(self, name: str, **point: float) -> xr.Dataset:
+        """A point's file, named like paper/edmd."""
+        folder, stem = name.split("/")
+        ordered = {key: point[key] for key in self.grid}
+        return read_netcdf(self._path(folder, point_name(ordered), f"{stem}.nc"))
+
+    def each(self, name: str, points: str = "grid") -> Iterator[tuple[Point, xr.Dataset]]:
+        """That file at each point of the grid, the maps or the spectra."""
+        return ((point, self.netcdf(name, **point)) for point in self.outline["points"][points])
+
+    def table(self, name: str) -> pd.DataFrame:
+        return pd.read_csv(self._path("tables", f"{name}.csv"))
+
+    def memo(self, make: Callable[["Results"], pd.DataFrame]) -> pd.DataFrame:
+        """A table that is made once and shared."""
+        if make not in self._made:
+            self._made[make] = make(self)
+        return self._made[make]
+
+    @cached_property
+    def exit_times(self) -> pd.DataFrame:
+        """With `flagged`, and with the reference's time as `exact` where there is one."""
+        times, keys = self.table("exit_times"), ["protocol", *self.grid]
+        exact = times[times.method == "reference"].set_index(keys).tau.rename("exact")
+        return times.join(exact, on=keys).assign(flagged=times.hi == float("inf"))
+
+    def times(self, protocol: str, method: str, **fixed: float) -> pd.DataFrame:
+        """Some rows of `exit_times`, in the grid's order."""
+        return select(self.exit_times, protocol=protocol, method=method, **fixed)
+
+    def _path(self, *parts: str) -> Path:
+        if (path := self._folder.joinpath(*parts)) not in self._declared:
+            raise LookupError(f"{path} is no input of this rule. List it in study/products.py.")
+        return path
+
+
+def select(table: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+    for column, value in wanted.items():
+        # Numbers have passed through text with twelve digits.
+        values = table[column]
+        table = table[
+            values == value
+            if isinstance(value, str)
+            else (values - value).abs() <= 1e-11 * abs(value)
+        ]
+    return table.reset_index(drop=True)
+
+
+def with_interval(name: str, estimate: Iterable[Any]) -> dict[str, float]:
+    """The three columns of an estimate."""
+    return dict(zip((name, f"{name}_lo", f"{name}_hi"), map(float, estimate), strict=True))
+
+
+def stored_estimate(dataset: xr.Dataset, name: str) -> list[Any]:
+    return [dataset[name + end].values for end in ("", "_lo", "_hi")]

@@ -1,0 +1,1 @@
+"""What is measured at one point beyond the escape time; each module makes one netCDF file."""

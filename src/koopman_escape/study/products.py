@@ -1,0 +1,80 @@
+"""The sets of figures and tables that a study can make, and what each needs."""
+
+from typing import NamedTuple
+
+
+class Product(NamedTuple):
+    figures: str
+    """Names of scripts in scripts/figures."""
+    tables: str
+    """Names of functions in `findings.catalogue`."""
+    files: dict[str, str]
+    """For the points of the grid, the maps or the spectra: the folder/name of each file read."""
+    protocols: tuple[str, ...] = ()
+    methods: tuple[str, ...] = ()
+    double_well: bool = False
+    fits: bool = False
+
+
+PRODUCTS = {
+    "paper": Product(
+        "fig1_spectra fig2_phi2_maps fig3_trajectories fig4_exit_times fig5_crossings fig6_fits "
+        "fig7_ratios fig8_density_modes fig9_sensitivity",
+        "table1_eigenvalues table2_fits table3_flight_times three_states ulam_coverage",
+        {
+            "grid": "paper/edmd paper/ulam",
+            "maps": "paper/edmd paper/escapes",
+            "spectra": "paper/modes paper/trajectory reference/reference reference/paths",
+        },
+        protocols=("paper",),
+        double_well=True,
+        fits=True,
+    ),
+    "checks": Product(
+        "accuracy error_budget implied_timescales chapman_kolmogorov survival",
+        "error_budget diagnostics saddle_mode verdict",
+        {
+            "grid": "paper/escapes converged/escapes converged/edmd converged/ulam "
+            "reference/reference reference/audit",
+            "spectra": "paper/modes reference/reference",
+        },
+        protocols=("paper", "converged"),
+        double_well=True,
+        fits=True,
+    ),
+    "overview": Product("overview", "overview", {}),
+    "killed": Product(
+        "killed",
+        "killed zero_line",
+        {"grid": "converged/ulam converged/killed reference/stopped reference/paths"},
+        protocols=("converged",),
+        methods=("escapes", "ulam", "reference"),
+    ),
+    "network": Product(
+        "network",
+        "network",
+        {"grid": "converged/network reference/reference reference/paths"},
+        protocols=("converged",),
+        methods=("ulam", "reference"),
+    ),
+    "holdout": Product(
+        "holdout",
+        "holdout",
+        {"grid": "converged/edmd converged/holdout"},
+        protocols=("converged",),
+        methods=("escapes", "reference"),
+    ),
+    "residuals": Product(
+        "residuals",
+        "residuals",
+        {"spectra": "paper/residuals reference/reference"},
+        double_well=True,
+    ),
+    "prefactor": Product(
+        "prefactor",
+        "prefactor",
+        {"grid": "reference/reference reference/paths"},
+        methods=("reference", "theory"),
+        fits=True,
+    ),
+}

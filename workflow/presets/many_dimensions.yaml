@@ -1,0 +1,9 @@
+# The double well hidden in 20 and 50 dimensions (docs/many-dimensions.md).
+results: results/many_dimensions
+model: hidden_well
+grid:
+  dimension: [20, 50]
+  mu: [1]
+  alpha: [0.3]
+products: [holdout]
+converged: {escapes: 200}

@@ -1,0 +1,15 @@
+# Every rule and figure of the default study at a small size. Do not cite its numbers.
+results: results/quick
+grid:
+  mu: [0, 5]
+  alpha: [0.3, 0.35]
+paper:
+  dt: 0.001
+  members: 40
+  escapes: 40
+  ulam: {snapshots: 2.0e+6}
+  maps_alpha: [0.3, 0.35]
+  spectra: {pairs: 4.0e+6}
+converged: {transitions: 300, escapes: 200, boxes: [64, 64]}
+statistics: {resamples: 200}
+numerics: {reference_resolution: 64}

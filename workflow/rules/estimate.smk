@@ -1,0 +1,94 @@
+"""Spectra: from the data's sums, and from the equations."""
+
+
+rule edmd:
+    """EDMD's spectrum, timescales and φ₂."""
+    input:
+        ensemble=f"{POINT}/ensemble.nc",
+        code=code("edmd"),
+    output:
+        f"{POINT}/edmd.nc",
+    params:
+        plan=plan("edmd"),
+    log:
+        f"{LOGS}/{{protocol}}/{{point}}/edmd.log",
+    benchmark:
+        f"{LOGS}/{{protocol}}/{{point}}/edmd.tsv",
+    priority: priority("escapes")
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/edmd.py"
+
+
+rule ulam:
+    """Ulam's timescales and φ₂."""
+    input:
+        ensemble=counts_file,
+        code=code("ulam"),
+    output:
+        f"{POINT}/ulam.nc",
+    params:
+        plan=plan("ulam"),
+    log:
+        f"{LOGS}/{{protocol}}/{{point}}/ulam.log",
+    benchmark:
+        f"{LOGS}/{{protocol}}/{{point}}/ulam.tsv",
+    priority: priority("ensemble")
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/ulam.py"
+
+
+rule reference:
+    """The generator, solved without sampling."""
+    input:
+        code=code("reference", model=True),
+    output:
+        f"{RESULTS}/reference/{{point}}/reference.nc",
+    params:
+        plan=lambda w: refusing(STUDY.reference, w.point),
+    log:
+        f"{LOGS}/reference/{{point}}/reference.log",
+    benchmark:
+        f"{LOGS}/reference/{{point}}/reference.tsv",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/reference.py"
+
+
+rule dataset:
+    """A time series that the config lists."""
+    input:
+        files=lambda w: SETTINGS.datasets[w.name].files,
+        code=[*code("dataset"), str(TEMPLATE)],
+    output:
+        [f"{RESULTS}/datasets/{{name}}/{file}" for file in OUTPUT_FILES],
+    params:
+        options=lambda w: SETTINGS.datasets[w.name].model_dump(exclude={"files"}),
+    log:
+        f"{LOGS}/datasets/{{name}}.log",
+    benchmark:
+        f"{LOGS}/datasets/{{name}}.tsv",
+    wildcard_constraints:
+        name="|".join(map(re.escape, SETTINGS.datasets)) or "(?!)",
+    resources:
+        mem_mb=growing(1200),
+        runtime=growing(60),
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/dataset.py"

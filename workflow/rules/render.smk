@@ -1,0 +1,44 @@
+"""The last rule of the study, and the copy that is kept in version control."""
+
+
+rule render:
+    """Every figure and table."""
+    input:
+        product_files(),
+        summaries(),
+        code("render", *(f"figures/{name}" for name in product_names("figures"))),
+    output:
+        figures=rendered("figures", ["png", "pdf"]),
+        tables=rendered("tables", ["csv", "md", "tex"]),
+    params:
+        outline=STUDY.outline(),
+    log:
+        f"{LOGS}/render.log",
+    benchmark:
+        f"{LOGS}/render.tsv",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/render.py"
+
+
+rule publish:
+    """Copy the tables and the PNG figures into published/."""
+    input:
+        rules.render.output,
+        summaries(),
+    params:
+        folder=f"{RESULTS}/published",
+        captions=str(CAPTIONS),
+    log:
+        f"{LOGS}/publish.log",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/publish.py"

@@ -1,0 +1,109 @@
+"""From the points' files to escape times, fits and the check against the exact solution."""
+
+
+rule summary:
+    """One point's escape time by every method."""
+    input:
+        unpack(method_files),
+        code=code("summary", model=True),
+    output:
+        f"{POINT}/summary.csv",
+        f"{POINT}/flags.csv",
+    params:
+        plan=plan("summary"),
+    log:
+        f"{LOGS}/{{protocol}}/{{point}}/summary.log",
+    benchmark:
+        f"{LOGS}/{{protocol}}/{{point}}/summary.tsv",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/summary.py"
+
+
+rule exit_times:
+    """All points' summaries and flags."""
+    input:
+        summaries=on_grid("summary.csv"),
+        flags=on_grid("flags.csv"),
+        code=code("exit_times"),
+    output:
+        captioned(f"{RESULTS}/tables/exit_times.csv", "tables"),
+        captioned(f"{RESULTS}/tables/flags.csv", "tables"),
+    log:
+        f"{LOGS}/exit_times.log",
+    benchmark:
+        f"{LOGS}/exit_times.tsv",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/exit_times.py"
+
+
+rule fits:
+    """ΔΦ, Z and ratios of escape times, with bootstrap intervals."""
+    input:
+        on_grid("escapes.nc"),
+        rules.exit_times.output,
+        code("fits"),
+    output:
+        captioned(f"{RESULTS}/tables/fits.csv", "tables"),
+        captioned(f"{RESULTS}/tables/fit_bands.csv", "tables"),
+        captioned(f"{RESULTS}/tables/ratios.csv", "tables"),
+    params:
+        outline=STUDY.outline(),
+        bootstrap={"seed": SETTINGS.seed, "resamples": SETTINGS.statistics.resamples},
+    log:
+        f"{LOGS}/fits.log",
+    benchmark:
+        f"{LOGS}/fits.tsv",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/fits.py"
+
+
+rule bounds:
+    """The converged protocol against the exact solution."""
+    input:
+        [path for path in summaries() if not path.endswith("check.csv")],
+        code("bounds"),
+    output:
+        captioned(f"{RESULTS}/tables/check.csv", "tables"),
+    params:
+        outline=STUDY.outline(),
+    log:
+        f"{LOGS}/bounds.log",
+    benchmark:
+        f"{LOGS}/bounds.tsv",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/bounds.py"
+
+
+rule check:
+    """Say whether the study meets its bounds, and fail if not."""
+    input:
+        rules.bounds.output,
+    log:
+        f"{LOGS}/check.log",
+    localrule: True
+    message:
+        MESSAGE
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/check.py"
