@@ -1,4 +1,4 @@
-"""The study of escapes from a double well, and of any model like it. See README.md."""
+# The study of escapes from a double well, and of any model like it. See README.md.
 
 from pathlib import Path
 

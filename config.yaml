@@ -75,5 +75,6 @@ jobs:
   max_core_hours: 1000   # a run predicted to take longer is refused
 
 # Your own time series: files, and any option of `koopman-escape analyze` (docs/analyze.md).
-#   ice: {files: [NGRIP_10yr.csv], columns: [d18O, Ca], log: [Ca], time: Age_BP, backward: true}
+#   datasets:
+#     example: {files: [example.csv], columns: [x, y], time: t}
 datasets: {}

@@ -56,11 +56,10 @@ def jax_scans() -> dict[str, Work]:
         start = jax.numpy.ones(MEMBERS), jax.numpy.zeros(MEMBERS)
         return jax.lax.scan(step, start, jax.random.split(key, STEPS))[0]
 
+    keys = {name: jax.random.key(0, impl=name) for name in ("threefry2x32", "rbg")}
     return {
-        f"jax/{name}": Work(
-            lambda k=jax.random.key(0, impl=name): np.array(scan(k)), MEMBERS * STEPS
-        )
-        for name in ("threefry2x32", "rbg")
+        f"jax/{name}": Work(lambda key=key: np.array(scan(key)), MEMBERS * STEPS)
+        for name, key in keys.items()
     }
 
 

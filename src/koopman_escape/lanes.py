@@ -268,4 +268,4 @@ def compile_kernel(body: Callable[..., None]) -> Any:
 
         return numba.void(arguments), generate
 
-    return numba.njit(no_cfunc_wrapper=True)(lambda *arguments: emit(arguments))
+    return numba.njit(no_cfunc_wrapper=True)(lambda *arguments: emit(arguments))  # type: ignore

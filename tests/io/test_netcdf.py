@@ -55,13 +55,6 @@ def test_plain_xarray_sees_real_variables_and_the_provenance(path):
         assert plain.attrs["commit"]
 
 
-@pytest.mark.parametrize("name", ["lag", "eigenvalue"])
-def test_reading_only_some_variables(dataset, path, name):
-    stored = read_netcdf(path, only=[name])
-    assert list(stored.data_vars) == [name]
-    xr.testing.assert_identical(stored[name], dataset[name])
-
-
 def test_a_loaded_file_can_be_written_over_itself(dataset, path):
     write_netcdf(read_netcdf(path).isel(pair=slice(3)), path, {})
     xr.testing.assert_equal(read_netcdf(path), dataset.isel(pair=slice(3)))

@@ -21,7 +21,7 @@ GALERKIN_ERROR = 3e-6
 
 
 def complex_part(solution, name):
-    return (solution[f"{name}_real"] + 1j * solution[f"{name}_imag"]).values
+    return solution[name].values
 
 
 def cell_area(solution):
@@ -88,7 +88,7 @@ def test_modes_are_biorthogonal_and_the_second_marks_the_wells(solution_of):
     products = np.einsum("jxy,kxy->jk", complex_part(solution, "fokker_planck"), koopman)
     # The fast Koopman modes are left out in the tails, which hold a little of each integral.
     np.testing.assert_allclose(products * cell_area(solution), np.eye(len(koopman)), atol=0.01)
-    second = solution["koopman_real"].sel(mode=2).interp(x=[-1, 0, 1], y=0)
+    second = solution["koopman"].real.sel(mode=2).interp(x=[-1, 0, 1], y=0)
     np.testing.assert_allclose(second, [-1, 0, 1], atol=1e-3)
 
 
@@ -96,10 +96,10 @@ def test_density_modes_are_reflected_koopman_modes_times_the_density(solution_of
     """Reversing time reverses the rotation, and so does y → −y."""
     solution = solution_of(mu=1, alpha=0.3)
     second = solution.sel(mode=2)
-    reflected = second["koopman_real"].interp(y=-solution["y"].values).values
+    reflected = second["koopman"].real.interp(y=-solution["y"].values).values
     expected = np.nan_to_num(reflected) * solution["density"].values
-    expected /= np.nansum(expected * second["koopman_real"].values) * cell_area(solution)
-    np.testing.assert_allclose(second["fokker_planck_real"], expected, atol=1e-3 * expected.max())
+    expected /= np.nansum(expected * second["koopman"].real.values) * cell_area(solution)
+    np.testing.assert_allclose(second["fokker_planck"].real, expected, atol=1e-3 * expected.max())
 
 
 def test_first_passage_time_matches_quadrature(solution_of, line):

@@ -1,4 +1,4 @@
-"""The checked config, and the functions that the rules share."""
+# The checked config, and the functions that the rules share.
 
 import os
 import re

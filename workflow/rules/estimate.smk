@@ -1,4 +1,4 @@
-"""Spectra: from the data's sums, and from the equations."""
+# Spectra: from the data's sums, and from the equations.
 
 
 rule edmd:
@@ -8,18 +8,18 @@ rule edmd:
         code=code("edmd"),
     output:
         f"{POINT}/edmd.nc",
-    params:
-        plan=plan("edmd"),
     log:
         f"{LOGS}/{{protocol}}/{{point}}/edmd.log",
     benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/edmd.tsv",
+        f"{LOGS}/{{protocol}}/{{point}}/edmd.tsv"
     priority: priority("escapes")
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("edmd"),
+    message:
+        MESSAGE
     script:
         "../../scripts/edmd.py"
 
@@ -31,18 +31,18 @@ rule ulam:
         code=code("ulam"),
     output:
         f"{POINT}/ulam.nc",
-    params:
-        plan=plan("ulam"),
     log:
         f"{LOGS}/{{protocol}}/{{point}}/ulam.log",
     benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/ulam.tsv",
+        f"{LOGS}/{{protocol}}/{{point}}/ulam.tsv"
     priority: priority("ensemble")
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("ulam"),
+    message:
+        MESSAGE
     script:
         "../../scripts/ulam.py"
 
@@ -53,17 +53,17 @@ rule reference:
         code=code("reference", model=True),
     output:
         f"{RESULTS}/reference/{{point}}/reference.nc",
-    params:
-        plan=lambda w: refusing(STUDY.reference, w.point),
     log:
         f"{LOGS}/reference/{{point}}/reference.log",
     benchmark:
-        f"{LOGS}/reference/{{point}}/reference.tsv",
+        f"{LOGS}/reference/{{point}}/reference.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=lambda w: refusing(STUDY.reference, w.point),
+    message:
+        MESSAGE
     script:
         "../../scripts/reference.py"
 
@@ -75,20 +75,20 @@ rule dataset:
         code=[*code("dataset"), str(TEMPLATE)],
     output:
         [f"{RESULTS}/datasets/{{name}}/{file}" for file in OUTPUT_FILES],
-    params:
-        options=lambda w: SETTINGS.datasets[w.name].model_dump(exclude={"files"}),
     log:
         f"{LOGS}/datasets/{{name}}.log",
     benchmark:
-        f"{LOGS}/datasets/{{name}}.tsv",
+        f"{LOGS}/datasets/{{name}}.tsv"
     wildcard_constraints:
         name="|".join(map(re.escape, SETTINGS.datasets)) or "(?!)",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=growing(1200),
         runtime=growing(60),
+    params:
+        options=lambda w: SETTINGS.datasets[w.name].model_dump(exclude={"files"}),
     message:
         MESSAGE
-    conda:
-        ENVIRONMENT
     script:
         "../../scripts/dataset.py"

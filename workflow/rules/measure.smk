@@ -1,4 +1,4 @@
-"""What the products need at a point beyond its escape time."""
+# What the products need at a point beyond its escape time.
 
 
 rule modes:
@@ -8,17 +8,17 @@ rule modes:
         code=code("modes", model=True),
     output:
         f"{RESULTS}/paper/{{point}}/modes.nc",
-    params:
-        plan=plan("modes", "paper"),
     log:
         f"{LOGS}/paper/{{point}}/modes.log",
     benchmark:
-        f"{LOGS}/paper/{{point}}/modes.tsv",
+        f"{LOGS}/paper/{{point}}/modes.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("modes", "paper"),
+    message:
+        MESSAGE
     script:
         "../../scripts/modes.py"
 
@@ -30,17 +30,17 @@ rule trajectory:
         code=code("trajectory", model=True),
     output:
         f"{RESULTS}/paper/{{point}}/trajectory.nc",
-    params:
-        plan=plan("ensemble", "paper"),
     log:
         f"{LOGS}/paper/{{point}}/trajectory.log",
     benchmark:
-        f"{LOGS}/paper/{{point}}/trajectory.tsv",
+        f"{LOGS}/paper/{{point}}/trajectory.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("ensemble", "paper"),
+    message:
+        MESSAGE
     script:
         "../../scripts/trajectory.py"
 
@@ -51,17 +51,17 @@ rule paths:
         code=code("paths", model=True),
     output:
         f"{RESULTS}/reference/{{point}}/paths.nc",
-    params:
-        plan=lambda w: refusing(STUDY.system, w.point),
     log:
         f"{LOGS}/reference/{{point}}/paths.log",
     benchmark:
-        f"{LOGS}/reference/{{point}}/paths.tsv",
+        f"{LOGS}/reference/{{point}}/paths.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=lambda w: refusing(STUDY.system, w.point),
+    message:
+        MESSAGE
     script:
         "../../scripts/paths.py"
 
@@ -75,17 +75,17 @@ rule audit:
         code=code("audit", model=True),
     output:
         f"{RESULTS}/reference/{{point}}/audit.nc",
-    params:
-        plan=plan("escapes", "paper"),
     log:
         f"{LOGS}/reference/{{point}}/audit.log",
     benchmark:
-        f"{LOGS}/reference/{{point}}/audit.tsv",
+        f"{LOGS}/reference/{{point}}/audit.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("escapes", "paper"),
+    message:
+        MESSAGE
     script:
         "../../scripts/audit.py"
 
@@ -100,12 +100,12 @@ rule killed:
     log:
         f"{LOGS}/converged/{{point}}/killed.log",
     benchmark:
-        f"{LOGS}/converged/{{point}}/killed.tsv",
+        f"{LOGS}/converged/{{point}}/killed.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    message:
+        MESSAGE
     script:
         "../../scripts/killed.py"
 
@@ -119,17 +119,17 @@ rule stopped:
         code=code("stopped", model=True),
     output:
         f"{RESULTS}/reference/{{point}}/stopped.nc",
-    params:
-        plan=lambda w: refusing(STUDY.system, w.point),
     log:
         f"{LOGS}/reference/{{point}}/stopped.log",
     benchmark:
-        f"{LOGS}/reference/{{point}}/stopped.tsv",
+        f"{LOGS}/reference/{{point}}/stopped.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=lambda w: refusing(STUDY.system, w.point),
+    message:
+        MESSAGE
     script:
         "../../scripts/stopped.py"
 
@@ -141,17 +141,17 @@ rule network:
         code=code("network"),
     output:
         f"{RESULTS}/converged/{{point}}/network.nc",
-    params:
-        plan=plan("edmd", "converged"),
     log:
         f"{LOGS}/converged/{{point}}/network.log",
     benchmark:
-        f"{LOGS}/converged/{{point}}/network.tsv",
+        f"{LOGS}/converged/{{point}}/network.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("edmd", "converged"),
+    message:
+        MESSAGE
     script:
         "../../scripts/network.py"
 
@@ -163,17 +163,17 @@ rule holdout:
         code=code("holdout", model=True),
     output:
         f"{RESULTS}/converged/{{point}}/holdout.nc",
-    params:
-        plan=plan("ensemble", "converged"),
     log:
         f"{LOGS}/converged/{{point}}/holdout.log",
     benchmark:
-        f"{LOGS}/converged/{{point}}/holdout.tsv",
+        f"{LOGS}/converged/{{point}}/holdout.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("ensemble", "converged"),
+    message:
+        MESSAGE
     script:
         "../../scripts/holdout.py"
 
@@ -185,18 +185,18 @@ rule residuals:
         code=code("residuals", model=True),
     output:
         f"{RESULTS}/paper/{{point}}/residuals.nc",
-    params:
-        plan=plan("modes", "paper"),
     log:
         f"{LOGS}/paper/{{point}}/residuals.log",
     benchmark:
-        f"{LOGS}/paper/{{point}}/residuals.tsv",
+        f"{LOGS}/paper/{{point}}/residuals.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=growing(1200),
         runtime=growing(15),
+    params:
+        plan=plan("modes", "paper"),
     message:
         MESSAGE
-    conda:
-        ENVIRONMENT
     script:
         "../../scripts/residuals.py"

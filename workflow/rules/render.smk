@@ -1,4 +1,4 @@
-"""The last rule of the study, and the copy that is kept in version control."""
+# The last rule of the study, and the copy that is kept in version control.
 
 
 rule render:
@@ -10,17 +10,17 @@ rule render:
     output:
         figures=rendered("figures", ["png", "pdf"]),
         tables=rendered("tables", ["csv", "md", "tex"]),
-    params:
-        outline=STUDY.outline(),
     log:
         f"{LOGS}/render.log",
     benchmark:
-        f"{LOGS}/render.tsv",
+        f"{LOGS}/render.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        outline=STUDY.outline(),
+    message:
+        MESSAGE
     script:
         "../../scripts/render.py"
 
@@ -30,15 +30,15 @@ rule publish:
     input:
         rules.render.output,
         summaries(),
-    params:
-        folder=f"{RESULTS}/published",
-        captions=str(CAPTIONS),
     log:
         f"{LOGS}/publish.log",
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        folder=f"{RESULTS}/published",
+        captions=str(CAPTIONS),
+    message:
+        MESSAGE
     script:
         "../../scripts/publish.py"

@@ -1,4 +1,4 @@
-"""The runs that take the time. One that would take long is merged from shards."""
+# The runs that take the time. One that would take long is merged from shards.
 
 
 rule simulate:
@@ -8,20 +8,20 @@ rule simulate:
         code=code("simulate", model=True),
     output:
         f"{POINT}/{{stage}}.nc",
-    params:
-        plan=plan(),
     log:
         f"{LOGS}/{{protocol}}/{{point}}/{{stage}}.log",
     benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/{{stage}}.tsv",
+        f"{LOGS}/{{protocol}}/{{point}}/{{stage}}.tsv"
     priority: priority()
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=megabytes(),
         runtime=minutes(),
+    params:
+        plan=plan(),
     message:
         MESSAGE
-    conda:
-        ENVIRONMENT
     script:
         "../../scripts/simulate.py"
 
@@ -46,20 +46,20 @@ rule escapes:
         code=code("escapes", model=True),
     output:
         f"{POINT}/escapes.nc",
-    params:
-        plan=plan("escapes"),
     log:
         f"{LOGS}/{{protocol}}/{{point}}/escapes.log",
     benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/escapes.tsv",
+        f"{LOGS}/{{protocol}}/{{point}}/escapes.tsv"
     priority: priority("escapes")
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=megabytes("escapes"),
         runtime=minutes("escapes"),
+    params:
+        plan=plan("escapes"),
     message:
         MESSAGE
-    conda:
-        ENVIRONMENT
     script:
         "../../scripts/escapes.py"
 

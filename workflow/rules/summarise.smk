@@ -1,4 +1,4 @@
-"""From the points' files to escape times, fits and the check against the exact solution."""
+# From the points' files to escape times, fits and the check against the exact solution.
 
 
 rule summary:
@@ -9,17 +9,17 @@ rule summary:
     output:
         f"{POINT}/summary.csv",
         f"{POINT}/flags.csv",
-    params:
-        plan=plan("summary"),
     log:
         f"{LOGS}/{{protocol}}/{{point}}/summary.log",
     benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/summary.tsv",
+        f"{LOGS}/{{protocol}}/{{point}}/summary.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        plan=plan("summary"),
+    message:
+        MESSAGE
     script:
         "../../scripts/summary.py"
 
@@ -36,12 +36,12 @@ rule exit_times:
     log:
         f"{LOGS}/exit_times.log",
     benchmark:
-        f"{LOGS}/exit_times.tsv",
+        f"{LOGS}/exit_times.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    message:
+        MESSAGE
     script:
         "../../scripts/exit_times.py"
 
@@ -56,18 +56,18 @@ rule fits:
         captioned(f"{RESULTS}/tables/fits.csv", "tables"),
         captioned(f"{RESULTS}/tables/fit_bands.csv", "tables"),
         captioned(f"{RESULTS}/tables/ratios.csv", "tables"),
-    params:
-        outline=STUDY.outline(),
-        bootstrap={"seed": SETTINGS.seed, "resamples": SETTINGS.statistics.resamples},
     log:
         f"{LOGS}/fits.log",
     benchmark:
-        f"{LOGS}/fits.tsv",
+        f"{LOGS}/fits.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        outline=STUDY.outline(),
+        bootstrap={"seed": SETTINGS.seed, "resamples": SETTINGS.statistics.resamples},
+    message:
+        MESSAGE
     script:
         "../../scripts/fits.py"
 
@@ -79,17 +79,17 @@ rule bounds:
         code("bounds"),
     output:
         captioned(f"{RESULTS}/tables/check.csv", "tables"),
-    params:
-        outline=STUDY.outline(),
     log:
         f"{LOGS}/bounds.log",
     benchmark:
-        f"{LOGS}/bounds.tsv",
+        f"{LOGS}/bounds.tsv"
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    params:
+        outline=STUDY.outline(),
+    message:
+        MESSAGE
     script:
         "../../scripts/bounds.py"
 
@@ -101,9 +101,9 @@ rule check:
     log:
         f"{LOGS}/check.log",
     localrule: True
-    message:
-        MESSAGE
     conda:
         ENVIRONMENT
+    message:
+        MESSAGE
     script:
         "../../scripts/check.py"

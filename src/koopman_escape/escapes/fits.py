@@ -1,4 +1,4 @@
-"""The law τ = Z exp(2ΔΦ/α²) fitted to escape times, and ratios of them, with bootstrap intervals."""
+"""The law τ = Z exp(2ΔΦ/α²) fitted to escape times, with bootstrap intervals."""
 
 from typing import Any
 

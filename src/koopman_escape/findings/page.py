@@ -20,7 +20,7 @@ def verdict_page(results: Results) -> str:
     other_grid = (
         ""
         if results.grid["alpha"] == published.ALPHAS
-        else " **These α are not the full study's, so the rows on table II are only a rough guide.**"
+        else " **With α other than the full study's, the rows on table II are a rough guide.**"
     )
     paragraphs = [
         "# Verdict on the paper's claims",
@@ -51,8 +51,8 @@ def _answer(results: Results) -> str:
     fits = select(results.table("fits"), protocol="paper").set_index("mu").loc[[weak, strong]]
     scatter = np.linalg.norm(fits.barrier_hi - fits.barrier_lo) / 2
     text = (
-        f"From μ = {weak:g} to {strong:g}, ΔΦ falls by {fall['ours']:.4f} ± {scatter:.4f} in our run "
-        f"of the paper's protocol. That is the sum of: {causes}. Only finite noise, which includes "
+        f"From μ = {weak:g} to {strong:g}, ΔΦ falls by {fall['ours']:.4f} ± {scatter:.4f} in our "
+        f"run of the paper's protocol. That is the sum of: {causes}. Only finite noise, which includes "
         "all avoidance of the saddle, belongs to the system and not to the numerics."
     )
     if np.isnan(fall["published"]):

@@ -103,18 +103,23 @@ def _fits(results: Results) -> Iterator[Claim]:
     halves = {name: (table[f"{name}_hi"] - table[f"{name}_lo"]) / 2 for name in sources}
     for k, row in table.dropna(subset="published").iterrows():
         symbol, form = ("ΔΦ", ".4f") if row.quantity == "barrier" else ("Z", ".3f")
-        cells = [f"{row[name]:{form}} ± {halves[name][k]:{form}}" for name in sources]
+        first, second, third = (f"{row[n]:{form}} ± {halves[n][k]:{form}}" for n in sources)
         miss = abs(row.exact - row.published) / halves["published"][k]
         yield Claim(
             f"Table II: {symbol} at μ = {row.mu:g}",
-            *(*cells, format(row.exact, form)),  # type: ignore[arg-type]
+            first,
+            second,
+            third,
+            format(row.exact, form),
             "the published interval holds the exact fit; in part if twice it does",
             HOLDS if miss <= 1 else IN_PART if miss <= 2 else FAILS,
         )
     printed, ours, converged = (halves[name][table.quantity == "barrier"] for name in sources)
     yield Claim(
         "Table II's intervals are 95 % intervals (half-width of ΔΦ)",
-        *(_range(half, ".4f") for half in (printed, ours, converged)),  # type: ignore[arg-type]
+        _range(printed, ".4f"),
+        _range(ours, ".4f"),
+        _range(converged, ".4f"),
         "",
         "published within 30 % of the paper protocol's",
         grade(printed / ours - 1, 0.3),

@@ -56,8 +56,8 @@ def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, A
         dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
 
 
-def read_netcdf(path: str | Path, only: list[str] | None = None) -> xr.Dataset:
-    """Load a file of `write_netcdf`, or `only` some variables, with complex ones joined again."""
+def read_netcdf(path: str | Path) -> xr.Dataset:
+    """Load a file of `write_netcdf`, with its complex variables joined again."""
     with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as stored:
         version = stored.attrs.get("format_version")
         if version is None or version > FORMAT_VERSION:
@@ -65,9 +65,6 @@ def read_netcdf(path: str | Path, only: list[str] | None = None) -> xr.Dataset:
                 f"{path} has format version {version}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade koopman-escape, or open the file with xarray."
             )
-        if only is not None:
-            parts = [[n] if n in stored else [f"{n}_real", f"{n}_imag"] for n in only]
-            stored = stored[[name for part in parts for name in part]]
         dataset = stored.load()
     for name in [str(key)[:-5] for key in dataset.data_vars if str(key).endswith("_real")]:
         if f"{name}_imag" in dataset:

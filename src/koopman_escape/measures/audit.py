@@ -18,7 +18,6 @@ def audit_dataset(
 ) -> xr.Dataset:
     """`plan` is that of the paper's escapes; `paper` and `converged` hold each protocol's φ₂."""
     model, training = Model(plan["model"], **plan["parameters"]), stored_settings(paper)
-    solution = solution.assign(koopman_real=solution.koopman.real)
     lines = {
         "paper": learnt_phi2(paper),
         "converged": learnt_phi2(converged),

@@ -16,7 +16,6 @@ def stopped_dataset(
     """The densities are given on the boxes of `killed`."""
     if (phi := learnt_phi2(ulam)) is None:
         raise InputError("The training data gave no φ₂. Ask for more transitions.")
-    solution = solution.assign(koopman_real=solution.koopman.real)
     levels = {"midway": phi, "zero": phi.rescaled(1, -float(ulam.phi2_mean))}
     basins = [reference.killed_process(model, None, well) for well in (0, 1)]
     lines = [

@@ -9,7 +9,7 @@ from koopman_escape.plots.style import BLUE, RED
 
 MAGENTA, LINE_GREEN, NO_DATA = "#C51B9D", "#00A04A", "#E4E4E4"
 WELLS = (BLUE, RED)
-_CURVES = {
+_CURVES: dict[str, dict[str, Any]] = {
     "boundary": {"color": MAGENTA, "label": "basin boundary"},
     "instanton": {"color": "k", "linestyle": (0, (3, 1.5)), "label": "instanton"},
     "relaxation": {"color": "k", "label": "relaxation"},

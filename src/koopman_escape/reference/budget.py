@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape.errors import InputError
+from koopman_escape.io.netcdf import TIME
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import TIME, disagreement, labelled
+from koopman_escape.reference.datasets import disagreement, labelled
 from koopman_escape.reference.domain import check_resolution, grid_pair, make_grid
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid

@@ -7,8 +7,6 @@ import xarray as xr
 
 from koopman_escape.io.netcdf import described
 
-TIME, RATE = "model time", "1/(model time)"
-
 
 def labelled(variables: dict[str, tuple[Any, Any, str, str]], **attributes: Any) -> xr.Dataset:
     """A dataset from name: (dimensions, values, long name, units)."""

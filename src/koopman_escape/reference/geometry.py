@@ -35,7 +35,7 @@ def line_distances(
     lines = {
         "basin_boundary": ((boundary[:, 1:] + boundary[:, :-1]) / 2, np.hypot(*np.diff(boundary))),
         "committor": _contour(grid, solution["committor"].sel(well=1) - 0.5),
-        "zero_line": _contour(grid, solution["koopman_real"].sel(mode=2)),
+        "zero_line": _contour(grid, solution["koopman"].sel(mode=2).real),
     }
     measures = []
     for name, (points, lengths) in lines.items():

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape.errors import InputError
+from koopman_escape.io.netcdf import RATE, TIME
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import RATE, TIME, disagreement, labelled
+from koopman_escape.reference.datasets import disagreement, labelled
 from koopman_escape.reference.domain import DEPTH, check_resolution, grid_pair, make_grid, rarity
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid
@@ -75,15 +76,12 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
             "y": ("y", grid.y, "second variable", "1"),
             "mode": ("mode", np.arange(1, len(values) + 1), "mode number", "1"),
             "well": ("well", np.arange(wells), "well number", "1"),
-            "eigenvalue_real": ("mode", values.real, "eigenvalue, real part", RATE),
-            "eigenvalue_imag": ("mode", values.imag, "eigenvalue, imaginary part", RATE),
+            "eigenvalue": ("mode", values, "eigenvalue", RATE),
             "eigenvalue_error": ("mode", errors, "error of the eigenvalue", RATE),
             "tau": ((), 1 / gap, "slowest time scale, 1/|Re λ₂|", TIME),
             "tau_error": ((), errors[1] / gap**2, "error of tau", TIME),
-            "koopman_real": (modal, koopman.real, "Koopman mode, real part", "1"),
-            "koopman_imag": (modal, koopman.imag, "Koopman mode, imaginary part", "1"),
-            "fokker_planck_real": (modal, densities.real, "density mode, real part", "1/area"),
-            "fokker_planck_imag": (modal, densities.imag, "density mode, imaginary part", "1/area"),
+            "koopman": (modal, koopman, "Koopman mode", "1"),
+            "fokker_planck": (modal, densities, "density mode", "1/area"),
             "density": (plane, densities[0].real.clip(0), "stationary density", "1/area"),
             "committor": (("well", *plane), grid.field(chances), "chance to get here first", "1"),
             "first_passage": ("well", times, "mean time to the basin boundary", TIME),

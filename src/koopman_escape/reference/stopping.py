@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from koopman_escape.io.netcdf import RATE, TIME
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import RATE, TIME, disagreement, labelled
+from koopman_escape.reference.datasets import disagreement, labelled
 from koopman_escape.reference.domain import check_resolution, grid_pair
 from koopman_escape.reference.levels import Level, basin_level, evaluate
 from koopman_escape.reference.passage import (

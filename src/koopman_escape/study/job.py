@@ -1,5 +1,6 @@
 """What every job of the workflow does around its work."""
 
+import gc
 import logging
 import sys
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ def job(log: str) -> Iterator[None]:
     logging.basicConfig(
         filename=log, filemode="w", encoding="utf-8", format="%(asctime)s %(message)s"
     )
+    gc.freeze()  # the collector would walk through the imports again and again, and at exit
     logging.captureWarnings(True)
     logger = logging.getLogger("koopman_escape")
     logger.setLevel(logging.INFO)

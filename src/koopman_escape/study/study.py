@@ -104,8 +104,8 @@ class Study:
         expected = cost(plan, chosen.ensemble(), *sizes, 60 * jobs.shard_minutes)
         if expected.seconds > 3600 * jobs.max_core_hours:
             raise InputError(
-                f"{protocol}/{name}/{stage}.nc would take about {duration(expected.seconds)} on one "
-                f"core, with escape times near {max(chosen.escape_times):.0e}. Use stronger noise "
+                f"{protocol}/{name}/{stage}.nc would take about {duration(expected.seconds)} on "
+                f"one core, with escape times near {max(chosen.escape_times):.0e}. Use stronger noise "
                 f"or fewer events, or raise jobs.max_core_hours (now {jobs.max_core_hours:g})."
             )
         return expected
@@ -185,7 +185,7 @@ class Study:
         return list(dict.fromkeys(runs))
 
     def forecast(self) -> str:
-        """The expected cost and what is left out. Raises `InputError` for a run that cannot work."""
+        """The expected cost and what is left out. A run that cannot work raises `InputError`."""
         costs = [self.cost(*run) for run in self.runs()]
         lines = [f"Left out: {name}, as {why}." for name, why in self.methods.items() if why]
         if costs:
