@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE = $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: all env quick test lint report bench test-slurm
+.PHONY: all env quick test lint report bench test-presets test-slurm
 
 all: env
 	$(SNAKEMAKE) $(ARGS)
@@ -30,7 +30,10 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/run.py
 
 test-slurm: .venv/installed-test
-	$(BIN)/pytest -m slurm tests/workflow/test_slurm.py
+	$(BIN)/pytest -m slurm
+
+test-presets: .venv/installed-test
+	$(BIN)/pytest -m presets
 
 .venv/installed: pyproject.toml envs/requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'

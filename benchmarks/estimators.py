@@ -18,7 +18,7 @@ from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 from koopman_escape.study.ensemble import simulate_ensemble
 from koopman_escape.study.study import Study
-from koopman_escape.study.tally import BAND_CELLS
+from koopman_escape.study.tally import band_reach
 
 SPACING, PAIRS, SNAPSHOTS, LAG = 0.05, 10**6, 2 * 10**7, 2
 
@@ -27,8 +27,9 @@ def against_peers() -> list[tuple[str, str, float, float]]:
     model = Model(mu=1, alpha=0.35)
     swarm = Swarm(Stepper(model, "heun", SPACING / 5), [[1], [0]], [np.random.SeedSequence(0)])
     series = swarm.run(SNAPSHOTS, 5)[:, :, 0].astype(float)
-    labels = Boxes(model.window, (64, 64)).locate(series.clip(-1.499, 1.499))
-    return [("edmd", "deeptime", *_edmd(series)), ("ulam", "deeptime", *_ulam(labels))]
+    boxes = Boxes(model.window, (64, 64))
+    labels = boxes.locate(series.clip(-1.499, 1.499))
+    return [("edmd", "deeptime", *_edmd(series)), ("ulam", "deeptime", *_ulam(labels, boxes))]
 
 
 def memory() -> dict[int, float]:
@@ -71,17 +72,17 @@ def _edmd(series: np.ndarray) -> tuple[float, float]:
     return times["ours"], times["theirs"]
 
 
-def _ulam(labels: np.ndarray) -> tuple[float, float]:
+def _ulam(labels: np.ndarray, boxes: Boxes) -> tuple[float, float]:
     from deeptime.markov import TransitionCountEstimator
 
     def ours():
-        counter, cutter = TransitionCounter(64**2, BAND_CELLS // (2 * 64**2)), PairCutter(LAG)
+        counter, cutter = TransitionCounter(boxes.size, band_reach(boxes)), PairCutter(LAG)
         for start in range(0, SNAPSHOTS, 2**16):
             counter.add(*cutter.cut(labels[None, start : start + 2**16]))
         return counter.sums().matrix
 
     def theirs(sparse: bool):
-        estimator = TransitionCountEstimator(LAG, "sliding", n_states=64**2, sparse=sparse)
+        estimator = TransitionCountEstimator(LAG, "sliding", n_states=boxes.size, sparse=sparse)
         return estimator.fit(labels).fetch_model().count_matrix
 
     require((ours() != theirs(True)).nnz == 0, "Ulam's counts")

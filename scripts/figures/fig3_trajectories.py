@@ -19,7 +19,7 @@ def draw(results):
             axes[0, 1].plot([], [], color=colour, label=f"${name}$")
         axes[0, 1].legend(loc="center left", handlelength=1, borderaxespad=0, reverse=True)
         axes[0, 0].set(title=title(point), ylabel="state")
-        axes[1, 1].hist(run.eigenfunction, 60, orientation="horizontal", density=True, color=GREY)
+        axes[1, 1].hist(run.eigenfunction, 20, orientation="horizontal", density=True, color=GREY)
         for ax, values, name in zip(
             axes[1:, 0], (run.eigenfunction, run.phi2), (r"$\varphi_2$", "normalised"), strict=True
         ):
@@ -27,6 +27,9 @@ def draw(results):
             ax.axhline(0, color=LINE_GREEN, linestyle="--")
             ax.set(ylabel=name, xlim=(0, float(run.time[-1])))
         axes[2, 0].set(xlabel="time", ylim=(-1.5, 1.5))
+        axes[1, 1].text(
+            0.5, 0.5, "density", transform=axes[1, 1].transAxes, ha="center", fontsize=7
+        )
         for ax in axes[:, 1]:
             ax.axis("off")
     return figure

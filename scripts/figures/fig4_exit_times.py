@@ -1,6 +1,5 @@
 """Figure 4: log τ against 1/α², by every method."""
 
-import numpy as np
 
 from koopman_escape.findings.results import select
 from koopman_escape.plots.marks import (
@@ -27,11 +26,10 @@ def draw(results):
             ax.plot(band.alpha**-2, band.tau, "k--", linewidth=0.7, label="fit to escapes")
             law = results.times(protocol, "theory", mu=mu)
             ax.plot(law.alpha**-2, law.tau, color=ORANGE, label="Eyring–Kramers")
-            # Side by side, so that none hides another.
-            for shift, (method, style) in zip((0, -0.025, 0.025), METHODS.items(), strict=True):
+            for method, size in (("ulam", 7), ("edmd", 5), ("escapes", 2.8)):
                 times = results.times(protocol, method, mu=mu)
-                x = times.alpha**-2 + shift * np.ptp(times.alpha**-2)
-                estimates(ax, x, times.tau, times.lo, times.hi, markersize=3.5, **style)
+                style = METHODS[method] | {"markersize": size, "markeredgewidth": 0.7}
+                estimates(ax, times.alpha**-2, times.tau, times.lo, times.hi, **style)
             ax.set(yscale="log", xlabel="1/α²", ylabel=f"{TAU}, {PROTOCOLS[protocol]}")
             ax.label_outer()
     for ax, mu in zip(axes[0], mus, strict=True):

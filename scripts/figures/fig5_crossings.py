@@ -18,9 +18,9 @@ def draw(results):
     columns, alpha = len(maps) // rows, results.outline["points"]["spectra"][0]["alpha"]
     figure, axes = panels(rows, columns, 1.75, min(PAGE, 1.2 + 1.6 * columns))
     for ax, (point, edmd) in zip(axes.flat, maps, strict=True):
-        levels = np.linspace(-1, 1, 9)
+        levels = np.array([-1.1, -0.9, -0.6, -0.3, 0, 0.3, 0.6, 0.9, 1.1])
         image = ax.contourf(
-            edmd.x, edmd.y, edmd.phi2.T, levels, cmap="RdBu_r", vmin=-2.2, vmax=2.2, extend="both"
+            edmd.x, edmd.y, edmd.phi2.T.clip(-1, 1), levels, cmap="RdBu_r", vmin=-3, vmax=3
         )
         level_line(ax, edmd.phi2, label=r"$\varphi_2 = 0$", linewidth=0.8)
         escapes = results.netcdf("paper/escapes", **point)

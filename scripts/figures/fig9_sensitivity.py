@@ -22,7 +22,7 @@ from koopman_escape.plots.style import (
 ROWS = {
     "degree": (lambda value: f"$d$ = {value:g}", "^Dv", (BLUE, RED, GREEN)),
     "lag": (lambda value: f"$f_t$ = {value:g}", "^Dv", (BLUE, RED, ORANGE)),
-    "pairs": (lambda value: f"$M$ = {value / 1e7:.3g}·10⁷", "D+*x", (RED, BLUE, GREEN, PURPLE)),
+    "pairs": (lambda value: f"$M$ = {value / 1e7:.2f}·10⁷", "D+*x", (RED, BLUE, GREEN, PURPLE)),
 }
 
 
@@ -45,7 +45,7 @@ def draw(results):
             ax.plot(shown.real, shown.imag, ".", color=GREY, markersize=2, label="exact")
             ax.set(xlim=(-2.05, 0.1), ylabel=r"$\mathrm{Im}\,\lambda$")
             ax.margins(y=0.12)
-            ax.legend(loc="center", bbox_to_anchor=(0.66, 0.5))
+            ax.legend(loc="center", bbox_to_anchor=(0.66, 0.5), frameon=True, facecolor="0.96")
         column[0].set_title(title(point))
         column[-1].set_xlabel(r"$\mathrm{Re}\,\lambda$")
     letter(axes.flat)

@@ -52,8 +52,8 @@ def _answer(results: Results) -> str:
     scatter = np.linalg.norm(fits.barrier_hi - fits.barrier_lo) / 2
     text = (
         f"From μ = {weak:g} to {strong:g}, ΔΦ falls by {fall['ours']:.4f} ± {scatter:.4f} in our "
-        f"run of the paper's protocol. That is the sum of: {causes}. Only finite noise, which includes "
-        "all avoidance of the saddle, belongs to the system and not to the numerics."
+        f"run of the paper's protocol. That is the sum of: {causes}. Only finite noise, "
+        "which includes all avoidance of the saddle, belongs to the system itself."
     )
     if np.isnan(fall["published"]):
         return text

@@ -52,8 +52,11 @@ def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, A
         for name, variable in dataset.data_vars.items()
         if variable.dtype.kind in "iu" and variable.size > 1000
     }
-    with atomic_path(path) as partial:
-        dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
+    try:
+        with atomic_path(path) as partial:
+            dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
+    except RuntimeError as error:  # the netCDF library does not pass the system's reason on
+        raise OSError(f"Cannot write {path} ({error}). Check the free space and quota.") from None
 
 
 def read_netcdf(path: str | Path) -> xr.Dataset:

@@ -2,7 +2,8 @@
 
 The mean of |φ(y) − σφ(x)|² over pairs is ‖Kφ − σφ‖² plus the variance of φ(y) given x, which even
 a true eigenfunction has. Independent successors of one x separate the two: Colbrook, Li, Raut and
-Townsend, Nonlinear Dyn. 112, 2037 (2024).
+Townsend, "Beyond expectations: residual dynamic mode decomposition and variance for stochastic
+dynamical systems".
 """
 
 from collections.abc import Iterable

@@ -40,7 +40,9 @@ class _Run:
         self.instruments = Instruments(plan, self._dictionary(pilot.reshape(len(pilot), -1)))
         self._frames = chunk_frames(plan["expected_frames"], max(len(pilot), self._model.dimension))
         frame = plan["dt"] * plan["stride"]
-        self._every = int(np.clip(self._scales.relaxation_time / frame, 1, 32))
+        # Arrivals are looked for often enough to miss about one in a thousand.
+        pause = max(self._scales.relaxation_time, min(self._scales.escape_times) / 1000)
+        self._every = int(np.clip(pause / frame, 1, 64))
 
     def until_arrival(self, groups: range) -> Iterator[Group]:
         """Each member stops on arriving in another well. All groups share the lanes."""

@@ -105,8 +105,9 @@ class Study:
         if expected.seconds > 3600 * jobs.max_core_hours:
             raise InputError(
                 f"{protocol}/{name}/{stage}.nc would take about {duration(expected.seconds)} on "
-                f"one core, with escape times near {max(chosen.escape_times):.0e}. Use stronger noise "
-                f"or fewer events, or raise jobs.max_core_hours (now {jobs.max_core_hours:g})."
+                f"one core, with escape times near {max(chosen.escape_times):.0e}. Use "
+                "stronger noise or fewer events, or raise jobs.max_core_hours "
+                f"(now {jobs.max_core_hours:g})."
             )
         return expected
 

@@ -14,7 +14,7 @@ from koopman_escape.operators.planar import PlanarSums
 from koopman_escape.study.ensemble_file import VISIT_BOXES, Group
 
 _SAMPLE = 256
-BAND_CELLS = 2**22
+_BAND_ROWS, _MOST_BAND_CELLS = 8, 2**24
 
 
 @dataclass
@@ -36,17 +36,23 @@ class Instruments:
         self.visit_boxes = Boxes(np.array(window), VISIT_BOXES) if window and self.edmd else None
 
 
+def band_reach(boxes: Boxes) -> int:
+    """How far apart in number two boxes are at most, for nearly all pairs of successive frames."""
+    return min(_BAND_ROWS * boxes.shape[1], _MOST_BAND_CELLS // (2 * boxes.size))
+
+
 class Tally:
     def __init__(self, instruments: Instruments) -> None:
         self._with = instruments
         self._accumulators = [
             EdmdAccumulator(*instruments.products[each["degree"]]) for each in instruments.edmd
         ]
-        states = instruments.boxes.size if instruments.boxes else 0
+        boxes = instruments.boxes
         # Only the first lag has many pairs: one a frame.
         self._counters = [
-            TransitionCounter(states, 0 if k else BAND_CELLS // (2 * states))
+            TransitionCounter(boxes.size, 0 if k else band_reach(boxes))
             for k in range(len(instruments.ulam))
+            if boxes
         ]
         self._visits = np.zeros(VISIT_BOXES if instruments.visit_boxes else (0, 0), np.int64)
         self._sample: list[np.ndarray] = []

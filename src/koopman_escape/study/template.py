@@ -5,7 +5,7 @@ from pathlib import Path
 
 from koopman_escape.errors import InputError
 
-# pyproject.toml puts the same parts into the wheel.
+# hatch_build.py puts these into the wheel.
 PARTS = ("Snakefile", "config.yaml", "envs", "models", "profiles", "scripts", "workflow")
 _PACKAGE = Path(__file__).parents[1]
 

@@ -1,0 +1,99 @@
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from koopman_escape import InputError
+from koopman_escape.findings.catalogue import TABLES
+from koopman_escape.findings.published import flight_time
+from koopman_escape.study.points import parse_point, point_name
+from koopman_escape.study.products import PRODUCTS
+from koopman_escape.study.settings import Section, Settings
+from koopman_escape.study.study import Study
+
+ROOT = Path(__file__).parents[2]
+CONFIG = yaml.safe_load((ROOT / "config.yaml").read_text("utf-8"))
+
+
+def keys(section):
+    for name, value in section:
+        yield name
+        if isinstance(value, Section):
+            yield from (f"{name}.{key}" for key in keys(value))
+
+
+def test_the_config_file_holds_the_defaults_and_the_docs_name_every_setting():
+    assert Settings(**CONFIG) == Settings()
+    docs = (ROOT / "docs/settings.md").read_text("utf-8")
+    for key in keys(Settings()):
+        section = CONFIG
+        for part in key.split("."):
+            section = section[part]
+        assert f"`{key}" in docs
+
+
+@pytest.mark.parametrize("preset", sorted(ROOT.glob("workflow/presets/*")), ids=lambda p: p.stem)
+def test_presets_are_valid_and_keep_out_of_the_default_results(preset, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    study = Study(yaml.safe_load(preset.read_text("utf-8")))
+    study.forecast()
+    assert study.settings.results == f"results/{preset.stem}"
+
+
+def test_each_figure_and_table_has_its_code_and_its_caption():
+    for kind, made in (
+        ("figures", [p.stem for p in ROOT.glob("scripts/figures/*.py")]),
+        ("tables", TABLES),
+    ):
+        names = {name for each in PRODUCTS.values() for name in getattr(each, kind).split()}
+        assert names == set(made)
+        assert all((ROOT / f"workflow/report/{kind}/{name}.rst").is_file() for name in names)
+
+
+def test_the_default_plans_are_the_papers():
+    study = Study({})
+    for name in study.points:
+        point, plan = study.point(name), study.plan("paper", name, "ensemble")
+        step = (0.001 if point["alpha"] >= 0.25 else 0.01) / (1 if point["mu"] <= 1 else 10)
+        assert (plan["dt"], plan["members"], plan["dictionary"]) == (step, 100, {"degree": 12})
+        assert plan["dt"] * plan["stride"] == pytest.approx(flight_time(**point))
+        ulam = study.plan("paper", name, "snapshots")
+        assert ulam["members"] * ulam["expected_frames"] == 10**8 and ulam["boxes"] == [64, 64]
+        assert ulam["ulam"][0]["lag"] == (2 if point["alpha"] > 0.225 else 50)
+
+
+def test_expensive_points_get_more_time():
+    weak, strong = (Study({}).cost("converged", f"mu0_alpha{a}", "escapes") for a in (0.2, 0.3))
+    assert weak.seconds > 5 * strong.seconds
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.floats(allow_nan=False, allow_infinity=False), st.floats(1e-9, 1e9))
+def test_a_point_has_one_name(mu, alpha):
+    point = {"mu": mu, "alpha": alpha}
+    assert parse_point(point_name(point), ["mu", "alpha"]) == point
+
+
+def test_another_spelling_of_a_point_is_refused():
+    with pytest.raises(InputError, match=r"is spelt 'mu5_alpha0\.25'"):
+        parse_point("mu5.0_alpha0.250", ["mu", "alpha"])
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"sead": 1}, "Did you mean 'seed'"),
+        ({"grid": {"alpah": [0.3]}}, "Did you mean 'alpha'"),
+        ({"paper": {"ulam": {"box": 3}}}, "Did you mean 'boxes'"),
+        ({"paper": {"escapes": 51}}, "must be even"),
+        ({"model": "triple_well", "products": ["killed"]}, "exactly two wells"),
+        ({"model": "hidden_well", "protocols": ["paper"]}, "does not fit this model"),
+        ({"protocols": []}, "at least one of the protocols"),
+        ({"datasets": {"a": {"files": "absent.csv"}}}, "absent.csv, which does not exist"),
+    ],
+)
+def test_mistakes_are_named(config, message):
+    with pytest.raises(InputError, match=message):
+        Study(config).forecast()

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from koopman_escape.study.ensemble import simulate_ensemble
+from koopman_escape.study.spectra import ulam_dataset
+from koopman_escape.study.study import Study
+from koopman_escape.study.summary import summarise
+
+
+def escapes(durations, escaped=1):
+    columns = np.broadcast_arrays(durations, escaped, np.arange(len(durations)) % 2)
+    return xr.Dataset(
+        {
+            name: ("member", c)
+            for name, c in zip(("duration", "escaped", "well"), columns, strict=True)
+        }
+    )
+
+
+def plan(method, model="double_well", point="mu0_alpha0.3"):
+    return Study({"model": model}).plan("converged", point, "summary") | {"methods": method}
+
+
+def summary_of(data, model="double_well"):
+    edmd = xr.Dataset(
+        {f"timescale{end}": ("mode", [400.0]) for end in ("", "_lo", "_hi")} | {"events": 99}
+    )
+    rows, flags = summarise(plan(["escapes", "edmd"], model), {"escapes": data, "edmd": edmd})
+    return rows.iloc[0], " ".join(flags.reason)
+
+
+def test_a_timed_out_member_adds_time_and_no_escape():
+    row, reasons = summary_of(escapes(np.full(100, 200.0), np.arange(100) < 50))
+    assert (row.tau, row.events, row.lo, row.hi) == (400, 50, 0, np.inf)
+    assert "50% of the members timed out" in reasons
+
+
+def test_unequal_wells_give_the_harmonic_mean():
+    row, reasons = summary_of(escapes(np.tile([2000.0, 250.0], 500)), "tilted_well")
+    assert row.tau == pytest.approx(2 / (1 / 2000 + 1 / 250)) and not reasons
+
+
+@pytest.mark.parametrize(
+    ("durations", "reason"),
+    [
+        (np.full(10, 400.0), "fewer than 20"),
+        (np.full(99, 2.0), "not much slower"),
+        (np.full(999, 100.0), "disagrees"),
+    ],
+)
+def test_unsound_escapes_are_flagged(durations, reason):
+    row, reasons = summary_of(escapes(durations))
+    assert reason in reasons and row.hi == np.inf
+
+
+def test_ulam_without_a_transition_is_flagged_and_does_not_fail():
+    study, point = Study({"paper": {"ulam": {"snapshots": 10**5}}}), "mu0_alpha0.2"
+    ensemble = simulate_ensemble(study.plan("paper", point, "snapshots"))
+    ulam = ulam_dataset(ensemble, **study.plan("paper", point, "ulam"))
+    rows, flags = summarise(plan(["ulam"], point=point), {"ulam": ulam})
+    assert np.isnan(rows.tau[0]) and rows.events[0] == 0
+    assert "the connected set lacks a well" in set(flags.reason)

@@ -1,0 +1,43 @@
+"""The committed full run, against values from an independent Galerkin solution."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+TABLES = Path(__file__).parents[1] / "results/published/tables"
+EXACT = {
+    0.2: [616061, 431938, 118968, 61030],
+    0.25: [6994.61, 4873.17, 1344.12, 718.86],
+    0.3: [622.951, 429.420, 120.093, 68.623],
+}
+
+
+def table(name):
+    return pd.read_csv(TABLES / f"{name}.csv")
+
+
+def test_the_converged_protocol_meets_its_bounds():
+    times = (
+        table("exit_times").query("protocol == 'converged'").set_index(["method", "alpha", "mu"])
+    )
+    exact = times.tau["reference"]
+    for alpha, values in EXACT.items():
+        np.testing.assert_allclose(exact[alpha], values, rtol=1e-4)
+    containing = 0
+    for method in ("escapes", "edmd", "ulam"):
+        own = times.loc[method]
+        assert len(own) == 20 and (own.events >= 1000).all() and np.isfinite(own.hi).all()
+        np.testing.assert_allclose(own.tau / exact, 1, atol=0.15)
+        assert abs(np.exp(np.log(own.tau / exact).mean()) - 1) < 0.04
+        containing += exact.between(own.lo, own.hi).sum()
+    assert containing >= 50
+    barriers = table("fits").query("protocol == 'converged'").barrier
+    np.testing.assert_allclose(barriers, [0.2483, 0.2489, 0.2484, 0.2447], atol=0.006)
+
+
+def test_table_one_and_the_saddle_mode_are_the_papers():
+    values = table("table1_eigenvalues")
+    printed = [-1.0026, -2.0168, -1.36273 + 1.13416j, -1.59856 + 6.45161j, -1.81455 + 13.04829j]
+    np.testing.assert_allclose(values.ours_real + 1j * values.ours_imag, printed, atol=0.1)
+    assert list(table("saddle_mode")["mode"]) == [3, 7, 7, 7]

@@ -1,0 +1,64 @@
+"""After a change, exactly what depends on it runs again."""
+
+import pytest
+
+pytestmark = pytest.mark.xdist_group("quick")
+SIMULATIONS = ("ensemble", "snapshots", "sweep", "escapes")
+SUMMARIES = {"exit_times", "fits", "bounds", "render"}
+LIBRARY = "src/koopman_escape"
+
+
+def simulations(jobs):
+    return {job for job in jobs if job.endswith(SIMULATIONS)}
+
+
+def test_a_second_run_does_nothing_even_after_a_new_comment(quick):
+    with quick.edited("config.yaml", "# of the bootstrap", "# of my bootstrap"):
+        assert "Nothing to be done" in quick.run()
+
+
+def test_a_point_off_the_grid_runs_alone(quick):
+    jobs = quick.planned("results/quick/converged/mu-2.5_alpha0.27/summary.csv")
+    stages = "ensemble", "edmd", "ulam", "escapes", "summary"
+    own = {f"converged/mu-2.5_alpha0.27/{stage}" for stage in stages}
+    assert jobs == own | {"reference/mu-2.5_alpha0.27/reference"}
+
+
+def test_a_new_alpha_runs_its_points_and_the_summaries(quick):
+    jobs = quick.planned(config={"grid": {"alpha": [0.28, 0.3, 0.35]}})
+    assert {job for job in jobs if "alpha0.28/" not in job} == SUMMARIES
+    assert len(simulations(jobs)) == 2 * 5
+
+
+def test_plots_and_resamples_simulate_nothing(quick):
+    with quick.edited(f"{LIBRARY}/plots/style.py", '"font.size": 8', '"font.size": 9'):
+        assert quick.planned() == {"render"}
+    with quick.edited("scripts/figures/fig6_fits.py", "fit to exact", "exact"):
+        assert quick.planned() == {"render"}
+    assert quick.planned(config={"statistics": {"resamples": 300}}) == SUMMARIES - {"exit_times"}
+
+
+def test_the_integrators_code_reruns_every_simulation_and_no_reference(quick):
+    with quick.edited(f"{LIBRARY}/simulate/integrators.py", "dt / 2", "dt * 0.5"):
+        jobs = quick.planned()
+    assert len(simulations(jobs)) == 4 * 5 + 2
+    assert not any(job.endswith("/reference") for job in jobs)
+
+
+def test_a_time_step_reruns_its_own_runs(quick):
+    jobs = simulations(quick.planned(config={"paper": {"dt": 0.0005}}))
+    assert all(job.startswith("paper/") and not job.endswith("snapshots") for job in jobs)
+    # The long run at μ = 5 already halves its step, for figure 9's shortest lag.
+    assert len(jobs) == 4 * 2 + 1
+
+
+def test_one_point_alone_in_shards_on_one_core_has_the_grids_numbers(quick):
+    point, config = (
+        "converged/mu0_alpha0.3",
+        {"results": "alone", "jobs": {"shard_minutes": 0.0002}},
+    )
+    quick.run(f"alone/{point}/escapes.nc", config=config, cores=1)
+    shards = {path.name.split("_")[0] for path in (quick.folder / "alone" / point).glob("shards/*")}
+    assert shards == {"ensemble", "escapes"}
+    for name in ("ensemble", "ulam", "escapes"):
+        quick.assert_same(f"alone/{point}/{name}.nc", f"results/quick/{point}/{name}.nc")
