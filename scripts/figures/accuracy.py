@@ -31,10 +31,13 @@ def draw(results):
                 ratios = (times[name] / times.exact for name in ("tau", "lo", "hi"))
                 estimates(ax, x, *ratios, markersize=3, **style)
             ax.set(yscale="log", xlabel="α", ylabel=f"τ / exact, {PROTOCOLS[protocol]}")
+            ax.locator_params("x", nbins=3)
             ax.label_outer()
         low, high = ax.get_ylim()
         ticks = (
-            (0.1, 0.2, 0.5, 1, 2, 5) if high / low > 3 else (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.4)
+            (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5)
+            if high / low > 3
+            else (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.4)
         )
         plain_log_ticks(ax.yaxis, [tick for tick in ticks if low < tick < high])
     for ax, mu in zip(axes[0], mus, strict=True):

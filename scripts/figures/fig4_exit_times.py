@@ -1,6 +1,5 @@
 """Figure 4: log τ against 1/α², by every method."""
 
-
 from koopman_escape.findings.results import select
 from koopman_escape.plots.marks import (
     METHODS,

@@ -1,6 +1,5 @@
 """Figure 7: escape times relative to those without rotation."""
 
-import numpy as np
 
 from koopman_escape.findings import paper
 from koopman_escape.findings.results import select
@@ -17,12 +16,11 @@ from koopman_escape.plots.style import (
     BLUE,
     GREY,
     RED,
-    SKY,
 )
 
 STYLES = {
-    "paper": {"color": SKY, "ecolor": BLUE, "marker": "o", "markeredgecolor": BLUE},
-    "converged": {"color": RED, "marker": "D", "markersize": 2.5},
+    "paper": {"color": RED, "marker": "o", "markersize": 5, "markerfacecolor": "white"},
+    "converged": {"color": BLUE, "marker": "D", "markersize": 2.5},
 }
 
 
@@ -32,12 +30,10 @@ def draw(results):
     law, base = paper.law_curves(results, alphas[0]), min(mus, key=abs)
     for ax, alpha in zip(axes.flat, alphas, strict=True):
         ax.plot(law.mu, law.ratio, color=GREY, label="Eyring–Kramers")
-        for shift, protocol in zip((-0.02, 0.02), results.outline["protocols"], strict=False):
+        for protocol in results.outline["protocols"]:
             own = select(ratios, protocol=protocol, alpha=alpha)
             style = STYLES[protocol] | {"label": PROTOCOLS[protocol]}
-            estimates(
-                ax, own.mu + shift * np.ptp(mus), own.ratio, own.ratio_lo, own.ratio_hi, **style
-            )
+            estimates(ax, own.mu, own.ratio, own.ratio_lo, own.ratio_hi, **style)
         ax.set(title=title({"alpha": alpha}), xlabel="μ", yscale="log")
     low, high = ax.get_ylim()
     plain_log_ticks(ax.yaxis, [t for t in (0.02, 0.05, 0.1, 0.2, 0.5, 1) if low < t < high])

@@ -21,7 +21,7 @@ def draw(results):
                 used, [data.timescale / tau] * 2, color=style["color"], linewidth=2.5, alpha=0.5
             )
         ax.axvspan(*used.values, color="0.92", linewidth=0, zorder=0, label="lags used")
-        ax.set(title=title(point), xscale="log", ylim=(0.6, 1.25))
+        ax.set(title=title(point), xscale="log")
     for ax in axes[-1]:
         ax.set_xlabel("lag")
     for ax in axes[:, 0]:

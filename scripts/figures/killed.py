@@ -17,7 +17,7 @@ def draw(results):
             results.netcdf(name, **point) for name in ("converged/ulam", "reference/paths")
         )
         phi = field(above, ulam.phi2)
-        level_line(above, ulam.phi2, label="midway level")
+        level_line(above, ulam.phi2, label="midway level", linewidth=2)
         level_line(
             above,
             ulam.phi2,
@@ -37,19 +37,20 @@ def draw(results):
             )
         for ax in (above, middle):
             curves(ax, paths, "boundary")
-            ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+            ax.set(xlabel="$x$", ylabel="$y$")
         own = select(table, **point)
-        below.plot(own.well, own.exact_mean_time, "k_", markersize=28, label="exact time")
+        below.axhspan(0.85, 1.15, color="0.92", linewidth=0, label="±15 %")
+        below.axhline(1, color="k", linewidth=0.6)
         for name, shift, style in (
             ("killed_time", -0.06, {"color": BLUE, "marker": "D", "label": "killed process"}),
             ("mean_time", 0.06, METHODS["escapes"]),
         ):
-            bounds = own[f"{name}_lo"], own[f"{name}_hi"]
-            estimates(below, own.well + shift, own[name], *bounds, markersize=3, **style)
-        below.set(
-            yscale="log", xlim=(-0.5, 1.5), xticks=[0, 1], xlabel="well", ylabel="escape time"
+            ratios = (own[name + end] / own.exact_mean_time for end in ("", "_lo", "_hi"))
+            estimates(below, own.well + shift, *ratios, markersize=3, **style)
+        below.set(xlim=(-0.5, 1.5), xlabel="well (exact time)", ylabel="escape time / exact")
+        below.set_xticks(
+            own.well, [f"{r.well} ({r.exact_mean_time:.4g})" for r in own.itertuples()]
         )
-        below.tick_params(axis="y", which="minor", labelleft=False)
         above.set_title(title(point))
     figure.colorbar(phi, ax=axes[0], label=r"$\varphi_2$", shrink=0.8)
     figure.colorbar(density, ax=axes[1], label="density", shrink=0.8)

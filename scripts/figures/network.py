@@ -50,11 +50,12 @@ def draw(results):
         names = [f"{row.source}→{row.target}" for row in own.itertuples()]
         for ax, name, truth, heading in (
             (rates, "rate", own.exact_rate, "rate"),
-            (shares, "direct_share", own.exact_share, "share of the direct route"),
+            (shares, "direct_share", own.exact_share, "direct share"),
         ):
             ax.plot(own.index, truth, "k_", markersize=9)
             bounds = own[f"{name}_lo"], own[f"{name}_hi"]
             estimates(ax, own.index, own[name], *bounds, color=RED, marker="o", markersize=3)
+            ax.margins(x=0.1)
             ax.set_xticks(own.index, names, rotation=90)
             ax.set(title=heading, ylim=(0, 1 if ax is shares else None))
     legend(figure)

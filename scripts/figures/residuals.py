@@ -18,9 +18,10 @@ def draw(results):
         )
         above.plot(exact.real, exact.imag, "ko", mfc="none", ms=5.5, mew=0.4, label="exact")
         shown = values.real >= exact.real.min()
-        colours = {"c": data.residual[shown].clip(0.1), "norm": LogNorm(0.1, 10), "cmap": "plasma"}
+        colours = {"c": data.residual[shown].clip(0.1), "norm": LogNorm(0.1, 30), "cmap": "plasma"}
         image = above.scatter(values[shown].real, values[shown].imag, 9, lw=0, zorder=3, **colours)
-        above.set(title=title(point), xlabel=r"$\mathrm{Re}\,\lambda$")
+        reach = 1.1 * max(abs(exact.imag).max(), abs(values[shown].imag).max(), 1)
+        above.set(title=title(point), xlabel=r"$\mathrm{Re}\,\lambda$", ylim=(-reach, reach))
         own = select(table, mu=point["mu"])
         distance = own.distance_to_exact.clip(1e-3)
         below.plot(distance, own.with_variance, "+", color=GREY, mew=0.6, label="with the variance")

@@ -61,3 +61,8 @@ def test_ulam_without_a_transition_is_flagged_and_does_not_fail():
     rows, flags = summarise(plan(["ulam"], point=point), {"ulam": ulam})
     assert np.isnan(rows.tau[0]) and rows.events[0] == 0
     assert "the connected set lacks a well" in set(flags.reason)
+
+
+def test_without_ulam_the_interval_of_the_escapes_takes_in_the_spectral_estimate():
+    row, reasons = summary_of(escapes(np.full(10_000, 360.0)))
+    assert (row.tau, row.hi, reasons) == (360, 400, "")

@@ -71,3 +71,12 @@ def test_full_prefactor(study):
     for _, own in table(study, "full_prefactor", "prefactor").groupby("twist"):
         misses = (own.sort_values("alpha").exact_over_full - 1).abs()
         assert misses.is_monotonic_increasing and misses.iloc[0] < misses.iloc[-1] / 2
+
+
+@pytest.mark.presets
+def test_residuals(study):
+    modes = table(study, "residuals", "residuals")
+    present, lacking = modes[modes.in_reference], modes[~modes.in_reference]
+    assert min(len(present), len(lacking)) > 20
+    assert lacking.believed.mean() < 0.1 and modes[modes["mode"] == 2].believed.all()
+    assert (lacking.residual.values[:, None] > present.residual.values).mean() > 0.8

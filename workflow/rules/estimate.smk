@@ -12,7 +12,7 @@ rule edmd:
         f"{LOGS}/{{protocol}}/{{point}}/edmd.log",
     benchmark:
         f"{LOGS}/{{protocol}}/{{point}}/edmd.tsv"
-    priority: priority("escapes")
+    priority: priority("ensemble")
     localrule: True
     conda:
         ENVIRONMENT

@@ -39,12 +39,12 @@ def summarise(
         # A global dictionary's zero line can be far off while its rate is right.
         if method == "escapes" and "ulam" not in found:
             spectral = found["edmd"][0].value
-            if (
-                not estimate.lo / (1 + _MOST_DISAGREEMENT)
-                < spectral
-                < estimate.hi * (1 + _MOST_DISAGREEMENT)
-            ):
+            lo, hi = estimate.lo / (1 + _MOST_DISAGREEMENT), estimate.hi * (1 + _MOST_DISAGREEMENT)
+            if not lo < spectral < hi:
                 reasons.append("it disagrees with 1/|λ₂|: the dictionary misplaces the boundary")
+            estimate = Estimate(
+                estimate.value, min(estimate.lo, spectral), max(estimate.hi, spectral)
+            )
         label = {"protocol": plan["protocol"], **plan["point"], "method": method}
         tau, lo, hi = (estimate.value, 0.0, np.inf) if reasons else estimate
         rows.append(label | {"tau": tau, "lo": lo, "hi": hi, "events": events})
