@@ -32,7 +32,7 @@ def draw(results):
         ax.set_title(title(point))
         letter([ax] * (k == 0))
     ax, gaps = figure.add_subplot(layout[:, -1]), paper.gaps(results)
-    law = paper.law_curves(results, gaps.alpha[0])
+    law = paper.law_curves(results)
     ax.plot(law.mu, 1 / law.tau, color=ORANGE, label="Eyring–Kramers")
     ax.plot(gaps.mu, gaps.exact, "k_", markersize=9, label="exact")
     estimates(ax, gaps.mu, gaps.gap, gaps.gap_lo, gaps.gap_hi, **METHODS["edmd"])

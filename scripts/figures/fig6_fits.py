@@ -29,10 +29,10 @@ SOURCES = {
 
 def draw(results):
     figure, axes = panels(2, 1, 1.9, COLUMN + 0.2, sharex=True)
-    law = paper.law_curves(results, results.grid["alpha"][0])
+    law = paper.law_curves(results)
     step = 0.02 * max(np.ptp(law.mu), 1)
     for ax, quantity in zip(axes.flat, ("barrier", "prefactor"), strict=True):
-        fits = select(results.memo(paper.table2_fits), quantity=quantity)
+        fits = select(paper.table2_fits(results), quantity=quantity)
         ax.plot(law.mu, law[quantity], color=ORANGE, label="Eyring–Kramers")
         ax.plot(fits.mu, fits.exact, "k_", markersize=15, label="fit to exact")
         for shift, (name, style) in enumerate(SOURCES.items(), -1):

@@ -1,6 +1,5 @@
 """Figure 7: escape times relative to those without rotation."""
 
-
 from koopman_escape.findings import paper
 from koopman_escape.findings.results import select
 from koopman_escape.plots.marks import (
@@ -27,7 +26,7 @@ STYLES = {
 def draw(results):
     alphas, mus, ratios = results.grid["alpha"], results.grid["mu"], results.table("ratios")
     figure, axes = panels(1, len(alphas), 2, sharey=True)
-    law, base = paper.law_curves(results, alphas[0]), min(mus, key=abs)
+    law, base = paper.law_curves(results), min(mus, key=abs)
     for ax, alpha in zip(axes.flat, alphas, strict=True):
         ax.plot(law.mu, law.ratio, color=GREY, label="Eyring–Kramers")
         for protocol in results.outline["protocols"]:

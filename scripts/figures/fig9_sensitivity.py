@@ -29,7 +29,7 @@ ROWS = {
 def draw(results):
     runs = [run for run in results.each("paper/modes", "spectra") if "varied" in run[1]]
     figure, axes = panels(3, len(runs), 1.9, min(PAGE, 3.5 * len(runs)), sharex=True, sharey="col")
-    gaps = paper.law_curves(results, runs[0][0]["alpha"])
+    gaps = paper.law_curves(results)
     for column, (point, modes) in zip(axes.T, runs, strict=True):
         known = np.append(modes.jacobian.values, -1 / select(gaps, mu=point["mu"]).tau[0])
         exact = results.netcdf("reference/reference", **point).eigenvalue.values

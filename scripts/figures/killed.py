@@ -10,7 +10,7 @@ from koopman_escape.plots.style import BLUE
 
 
 def draw(results):
-    runs, table = list(results.each("converged/killed")), results.memo(beyond.killed)
+    runs, table = list(results.each("converged/killed")), beyond.killed(results)
     figure, axes = panels(3, len(runs), 1.75)
     for (above, middle, below), (point, killed) in zip(axes.T, runs, strict=True):
         ulam, paths = (

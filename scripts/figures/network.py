@@ -27,7 +27,7 @@ COLOURS = [BLUE, ORANGE, GREEN, PURPLE, RED, SKY, GREY, "k"]
 
 
 def draw(results):
-    runs, table = list(results.each("converged/network")), results.memo(beyond.network)
+    runs, table = list(results.each("converged/network")), beyond.network(results)
     figure, axes = panels(len(runs), 4, 1.75, PAGE)
     for (gap, where, rates, shares), (point, data) in zip(axes, runs, strict=True):
         exact = results.netcdf("reference/reference", **point).eigenvalue.values[1:8]

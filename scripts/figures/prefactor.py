@@ -12,7 +12,7 @@ from koopman_escape.plots.style import PAGE
 
 def draw(results):
     table, others = (
-        results.memo(beyond.prefactor),
+        beyond.prefactor(results),
         [name for name in results.grid if name != "alpha"],
     )
     figure, axes = panels(1, 3, 2.1, PAGE)

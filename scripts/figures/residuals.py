@@ -9,7 +9,7 @@ from koopman_escape.plots.style import BLUE, GREY
 
 
 def draw(results):
-    runs, table = list(results.each("paper/residuals", "spectra")), results.memo(beyond.residuals)
+    runs, table = list(results.each("paper/residuals", "spectra")), beyond.residuals(results)
     figure, axes = panels(2, len(runs), 2.1)
     for (above, below), (point, data) in zip(axes.T, runs, strict=True):
         exact, values = (

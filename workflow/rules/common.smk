@@ -129,7 +129,7 @@ def product_names(kind):
 def product_files():
     return sorted(
         {
-            f"{RESULTS}/{name.replace('/', f'/{point}/')}.nc"
+            f"{RESULTS}/{os.path.dirname(name)}/{point}/{os.path.basename(name)}.nc"
             for each in STUDY.products
             for which, names in PRODUCTS[each].files.items()
             for name in names.split()

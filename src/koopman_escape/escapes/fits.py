@@ -6,6 +6,8 @@ import numpy as np
 
 from koopman_escape.operators.spectrum import Estimate
 
+_DRAWS_AT_ONCE = 2**20
+
 
 def resampled_means(
     durations: np.ndarray,
@@ -16,11 +18,13 @@ def resampled_means(
 ) -> np.ndarray:
     """Time watched over escapes: of the data, then of each resample. Wells keep their shares."""
     strata = [np.flatnonzero(wells == well) for well in np.unique(wells)]
-    sums = [(durations.sum(), escaped.sum())]
-    for _ in range(resamples):
-        drawn = np.concatenate([generator.choice(members, len(members)) for members in strata])
-        sums.append((durations[drawn].sum(), escaped[drawn].sum()))
-    watched, events = np.array(sums, dtype=float).T
+    sums = [np.array([[durations.sum()], [escaped.sum()]])]
+    block = max(_DRAWS_AT_ONCE // len(wells), 1)
+    for start in range(0, resamples, block):
+        count = min(block, resamples - start)
+        drawn = np.hstack([generator.choice(each, (count, len(each))) for each in strata])
+        sums.append(np.array([durations[drawn].sum(axis=1), escaped[drawn].sum(axis=1)]))
+    watched, events = np.hstack(sums)
     return watched / np.where(events > 0, events, np.nan)
 
 

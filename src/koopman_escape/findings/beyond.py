@@ -1,5 +1,6 @@
 """The tables of the products that go beyond the paper. Each compares with an exact answer."""
 
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -26,6 +27,7 @@ def overview(results: Results) -> pd.DataFrame:
     )
 
 
+@cache
 def killed(results: Results) -> pd.DataFrame:
     rows = []
     for point, data in results.each("converged/killed"):
@@ -71,6 +73,7 @@ def zero_line(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows).dropna(axis=1, how="all")
 
 
+@cache
 def network(results: Results) -> pd.DataFrame:
     rows = []
     for point, data in results.each("converged/network"):
@@ -120,6 +123,7 @@ def holdout(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+@cache
 def residuals(results: Results) -> pd.DataFrame:
     """The modes that decay no faster than the exact solver's last, one of each conjugate pair."""
     rows = []
@@ -146,6 +150,7 @@ def residuals(results: Results) -> pd.DataFrame:
     )
 
 
+@cache
 def prefactor(results: Results) -> pd.DataFrame:
     rows = []
     for point, exact in results.each("reference/reference"):

@@ -1,5 +1,7 @@
 """The gap between the asymptotic law and the paper's protocol, one cause at a time."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,7 @@ _STEPS = {
 CAUSES = list(dict.fromkeys(cause for cause, _ in _STEPS.values()))[1:]
 
 
+@cache
 def error_budget(results: Results) -> pd.DataFrame:
     """Each row adds one change to the row above. All but the last are free of sampling error."""
     alphas, rows = np.array(results.grid["alpha"]), []
@@ -50,7 +53,7 @@ def error_budget(results: Results) -> pd.DataFrame:
 
 def by_cause(results: Results, mu: float, method: str = "escapes") -> pd.DataFrame:
     """The last step of each cause, after the law."""
-    ladder = select(results.memo(error_budget), mu=mu, method=method)
+    ladder = select(error_budget(results), mu=mu, method=method)
     return ladder.drop_duplicates("cause", keep="last").set_index("cause")
 
 

@@ -1,6 +1,7 @@
 """The tables that `study.products` names, and how they are written."""
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,7 @@ from koopman_escape.io.presentation import presentable
 from koopman_escape.io.tables import latex_table, markdown_table, write_csv
 
 TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
-    table.__name__: table
+    table.__name__: cache(table)
     for table in (
         paper.table1_eigenvalues,
         paper.table2_fits,
@@ -38,7 +39,7 @@ TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
 def write_tables(results: Results, paths: Iterable[str]) -> None:
     """Each path's stem names the table, and its suffix the format."""
     for path in map(Path, paths):
-        table = results.memo(TABLES[path.stem])
+        table = TABLES[path.stem](results)
         if path.suffix == ".csv":
             write_csv(table, path)
         elif path.name == "verdict.md":

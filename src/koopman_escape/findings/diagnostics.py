@@ -1,5 +1,7 @@
 """Tests of the assumptions behind the estimates."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,6 +13,7 @@ from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 
 
+@cache
 def diagnostics(results: Results) -> pd.DataFrame:
     rows = []
     for protocol in results.outline["protocols"]:
@@ -45,6 +48,7 @@ def markov_misfit(spectra: xr.Dataset) -> float:
     return float((abs(spectra.observed - spectra.predicted) / spectra.margin).max())
 
 
+@cache
 def saddle_mode(results: Results) -> pd.DataFrame:
     rows = []
     for point, data in results.each("paper/modes", "spectra"):

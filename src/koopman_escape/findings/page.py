@@ -11,7 +11,7 @@ from koopman_escape.io.tables import markdown_table
 
 
 def verdict_page(results: Results) -> str:
-    claims, check = results.memo(verdict), results.table("check")
+    claims, check = verdict(results), results.table("check")
     tally = ", ".join(f"{name}: {count}" for name, count in claims.verdict.value_counts().items())
     grid = " and ".join(
         f"{symbol} = {', '.join(f'{value:g}' for value in results.grid[name])}"

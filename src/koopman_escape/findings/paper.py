@@ -1,5 +1,6 @@
 """The paper's three tables with our values beside them, and two that its text implies."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 
 
+@cache
 def table1_eigenvalues(results: Results) -> pd.DataFrame:
     rows = []
     for point, modes in results.each("paper/modes", "spectra"):
@@ -39,6 +41,7 @@ def table1_eigenvalues(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+@cache
 def table2_fits(results: Results) -> pd.DataFrame:
     rows = []
     for position, name in enumerate(("barrier", "prefactor")):
@@ -117,9 +120,10 @@ def gaps(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def law_curves(results: Results, alpha: float) -> pd.DataFrame:
-    """The Eyring–Kramers law over the grid's range of μ."""
-    mus, rows = results.grid["mu"], []
+@cache
+def law_curves(results: Results) -> pd.DataFrame:
+    """The Eyring–Kramers law over the grid's range of μ. Only `tau` depends on the spectra's α."""
+    mus, alpha, rows = results.grid["mu"], results.outline["points"]["spectra"][0]["alpha"], []
     for mu in np.union1d(np.linspace(min(mus), max(mus), 41), mus):
         model = Model(mu=mu, alpha=alpha)
         rows.append((mu, theory.barrier(model), theory.prefactor(model), theory.escape_time(model)))

@@ -1,6 +1,6 @@
 """The files of a finished study."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ class Results:
     def __init__(self, outline: dict[str, Any], declared: Iterable[str]) -> None:
         self.outline, self.grid = outline, outline["grid"]
         self._folder, self._declared = Path(outline["results"]), set(map(Path, declared))
-        self._made: dict[Any, pd.DataFrame] = {}
 
     def netcdf(self, name: str, **point: float) -> xr.Dataset:
         """A point's file, named like paper/edmd."""
@@ -32,12 +31,6 @@ class Results:
 
     def table(self, name: str) -> pd.DataFrame:
         return pd.read_csv(self._path("tables", f"{name}.csv"))
-
-    def memo(self, make: Callable[["Results"], pd.DataFrame]) -> pd.DataFrame:
-        """A table that is made once and shared."""
-        if make not in self._made:
-            self._made[make] = make(self)
-        return self._made[make]
 
     @cached_property
     def exit_times(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Each quantitative claim of the paper beside our measurements, and a verdict by a stated rule."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Claim(NamedTuple):
     verdict: str
 
 
+@cache
 def verdict(results: Results) -> pd.DataFrame:
     parts = _escape_times, _fits, _boundary, _spectrum, _saddle
     return pd.DataFrame([claim for part in parts for claim in part(results)])
@@ -98,7 +100,7 @@ def _escape_times(results: Results) -> Iterator[Claim]:
 
 
 def _fits(results: Results) -> Iterator[Claim]:
-    table = results.memo(paper.table2_fits)
+    table = paper.table2_fits(results)
     sources = "published", "paper_protocol", "converged"
     halves = {name: (table[f"{name}_hi"] - table[f"{name}_lo"]) / 2 for name in sources}
     for k, row in table.dropna(subset="published").iterrows():
@@ -146,7 +148,7 @@ def _fits(results: Results) -> Iterator[Claim]:
 
 def _boundary(results: Results) -> Iterator[Claim]:
     table, audits = (
-        results.memo(diagnostics.diagnostics),
+        diagnostics.diagnostics(results),
         [a for _, a in results.each("reference/audit")],
     )
     ours, converged = (select(table, protocol=protocol) for protocol in _PROTOCOLS)
@@ -202,7 +204,7 @@ def _spectrum(results: Results) -> Iterator[Claim]:
         grade(shrinking * 1.0, 0),
     )
 
-    table = results.memo(paper.table1_eigenvalues)
+    table = paper.table1_eigenvalues(results)
     jacobian, printed, ours, exact = (
         (table[f"{name}_real"] + 1j * table[f"{name}_imag"]).values
         for name in ("jacobian", "published", "ours", "exact")
@@ -254,7 +256,7 @@ def _spectrum(results: Results) -> Iterator[Claim]:
 
 
 def _saddle(results: Results) -> Iterator[Claim]:
-    table = results.memo(diagnostics.saddle_mode)
+    table = diagnostics.saddle_mode(results)
     printed = table.mu.map(published.SADDLE_MODES).where(table.alpha == published.SPECTRA_ALPHA)
     numbers = [_list(column, "g") for column in (printed, table["mode"], table.exact_mode)]
     misses = (table.exact_mode.astype(float).fillna(0) - printed).dropna()
