@@ -15,7 +15,7 @@ quick: env
 	$(SNAKEMAKE) --configfile workflow/presets/quick.yaml $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

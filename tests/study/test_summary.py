@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from koopman_escape.models.model import model_path
 from koopman_escape.study.ensemble import simulate_ensemble
 from koopman_escape.study.spectra import ulam_dataset
 from koopman_escape.study.study import Study
@@ -66,3 +67,17 @@ def test_ulam_without_a_transition_is_flagged_and_does_not_fail():
 def test_without_ulam_the_interval_of_the_escapes_takes_in_the_spectral_estimate():
     row, reasons = summary_of(escapes(np.full(10_000, 360.0)))
     assert (row.tau, row.hi, reasons) == (360, 400, "")
+
+
+def test_the_law_is_flagged_where_its_assumptions_fail(tmp_path):
+    wrong = tmp_path / "wrong.py"
+    wrong.write_text(
+        model_path("double_well").read_text("utf-8").replace("y**2 / 2", "y**2"), "utf-8"
+    )
+    for model, reason in (
+        ("tilted_well", ""),
+        ("twisted_well", "∇·R"),
+        (str(wrong), "not the quasi"),
+    ):
+        rows, flags = summarise(plan(["theory"], model, "mu5_alpha0.3"), {})
+        assert reason in " ".join(flags.reason) and (rows.hi[0] == np.inf) == bool(reason)

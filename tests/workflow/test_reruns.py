@@ -55,7 +55,7 @@ def test_a_time_step_reruns_its_own_runs(quick):
 def test_one_point_alone_in_shards_on_one_core_has_the_grids_numbers(quick):
     point = "converged/mu0_alpha0.3"
     # Each stage has a limit that gives it a few shards; the second must leave the first alone.
-    for name, minutes in (("ensemble", 0.002), ("escapes", 0.0001)):
+    for name, minutes in (("ensemble", 0.002), ("escapes", 0.00005)):
         config = {"results": "alone", "jobs": {"shard_minutes": minutes}}
         quick.run(f"alone/{point}/{name}.nc", "--rerun-triggers", "mtime", config=config, cores=1)
     shards = {path.name.split("_")[0] for path in (quick.folder / "alone" / point).glob("shards/*")}

@@ -95,6 +95,22 @@ def escape_time(model: Model, well: int = 0) -> float:
     return 1 / float(rate) if rate > 0 else np.inf
 
 
+def violations(model: Model) -> list[str]:
+    """The assumptions of `escape_time` that the model breaks, at points around its first saddle."""
+    offsets = np.random.default_rng(0).standard_normal((model.dimension, 32))
+    points = saddle(model)[:, None] + separation(model) / 5 * offsets
+
+    def rest(state: np.ndarray) -> np.ndarray:
+        return model.drift(state) + derivative(model.potential, state)
+
+    slope = derivative(model.potential, points)
+    if np.abs((rest(points) * slope).sum(axis=0)).max() > 1e-4 * (slope**2).sum(axis=0).max():
+        return ["`potential` is not the quasipotential: (drift + ∇Φ)·∇Φ is not 0"]
+    if np.abs(np.trace(derivative(rest, points))).max() > 1e-4 * unstable_rate(model):
+        return ["the law leaves out ∇·R, which is not 0: see the product `prefactor`"]
+    return []
+
+
 def saddle_lifetime(model: Model, well: int = 0) -> float:
     """τ* = π/√(−λ_u λ_s − α²/4), with λ_s the slowest stable eigenvalue at the saddle."""
     rates = np.sort(np.linalg.eigvals(model.jacobian(saddle(model, well))).real)

@@ -35,9 +35,10 @@ class TransitionCounter:
         self._seen += len(origins)
         if self._seen > _MOST_IN_A_CELL:
             self._band = self._band.astype(np.uint64, copy=False)
+        reach = self._band.shape[1] // 2
         for start in range(0, len(origins), _BLOCK):
             block = origins[start : start + _BLOCK], targets[start : start + _BLOCK]
-            others = self._others[: _count_near(self._band, *block, self._others)]
+            others = self._others[: _count_near(self._band.ravel(), reach, *block, self._others)]
             self._hash(block[0][others], block[1][others])
 
     def sums(self) -> Counts:
@@ -63,12 +64,12 @@ class TransitionCounter:
 
 @numba.njit
 def _count_near(
-    band: np.ndarray, origins: np.ndarray, targets: np.ndarray, others: np.ndarray
+    cells: np.ndarray, reach: int, origins: np.ndarray, targets: np.ndarray, others: np.ndarray
 ) -> int:
     """List the pairs that the band does not hold in `others`, and return their number."""
-    cells, width, left = band.reshape(-1), np.uint64(band.shape[1]), 0
+    width, left = np.uint64(2 * reach + 1), 0
     for k in range(len(origins)):
-        place = np.uint64(targets[k] - origins[k] + band.shape[1] // 2)
+        place = np.uint64(targets[k] - origins[k] + reach)
         if (place < width) & ((origins[k] | targets[k]) >= 0):
             cells[np.uint64(origins[k]) * width + place] += 1
         else:

@@ -169,7 +169,6 @@ class Study:
             "protocols": self.protocols,
             "fits": self.has_fits,
             "min_events": self.settings.statistics.min_events,
-            "left_out": {method: reason for method, reason in self.methods.items() if reason},
         }
 
     def runs(self) -> list[tuple[str, str, str]]:

@@ -60,8 +60,7 @@ def well_times(escapes: xr.Dataset) -> list[Estimate]:
 
 def _estimate(method: str, model: Model, data: Any) -> tuple[Estimate, int, list[str]]:
     if method == "theory":
-        law = _harmonic([Estimate(*[theory.escape_time(model, well)] * 3) for well in (0, 1)])
-        return law, 0, []
+        return _law(model)
     reasons = [data.attrs["warning"]] if data.attrs.get("warning") else []
     if method == "reference":
         tau, error = float(data.tau), float(data.tau_error)
@@ -74,6 +73,14 @@ def _estimate(method: str, model: Model, data: Any) -> tuple[Estimate, int, list
     pooled = mean_time(data.duration.values, data.escaped.values)
     estimate = pooled if model.point_symmetric else _harmonic(well_times(data))
     return estimate, int(data.escaped.sum()), reasons
+
+
+def _law(model: Model) -> tuple[Estimate, int, list[str]]:
+    try:
+        times = [theory.escape_time(model, well) for well in (0, 1)]
+    except InputError as error:
+        return Estimate(np.nan, 0.0, np.inf), 0, [str(error)]
+    return _harmonic([Estimate(time, time, time) for time in times]), 0, theory.violations(model)
 
 
 def _harmonic(wells: list[Estimate]) -> Estimate:
