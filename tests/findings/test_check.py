@@ -12,12 +12,13 @@ from koopman_escape.io.presentation import presentable
 GRID = {"mu": [0, 1, 5, 10], "alpha": [0.2, 0.225, 0.25, 0.275, 0.3]}
 
 
-def checked(folder, events=1000, ulam=1.0, barrier=0.25, hi=1.06):
+def checked(folder, events=1000, ulam=1.0, barrier=0.25, flagged=""):
     rows = []
     for mu, alpha in itertools.product(*GRID.values()):
         for method, factor in {"escapes": 1, "edmd": 1, "ulam": ulam, "reference": 1}.items():
             tau = factor * np.exp(0.5 / alpha**2)
-            rows.append(("converged", mu, alpha, method, tau, 0.94 * tau, hi * tau, events))
+            hi = np.inf if method == flagged else 1.06 * tau
+            rows.append(("converged", mu, alpha, method, tau, 0.94 * tau, hi, events))
     (folder / "tables").mkdir()
     columns = ["protocol", "mu", "alpha", "method", "tau", "lo", "hi", "events"]
     pd.DataFrame(rows, columns=columns).to_csv(folder / "tables/exit_times.csv")
@@ -35,10 +36,14 @@ def test_a_full_study_is_held_to_the_stated_bounds(tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "misses"),
-    [({"ulam": 1.05}, 1), ({"ulam": 1.16}, 3), ({"barrier": 0.243}, 4), ({"hi": np.inf}, 4)],
+    [({"ulam": 1.05}, 1), ({"ulam": 1.16}, 3), ({"barrier": 0.243}, 4), ({"flagged": "ulam"}, 2)],
 )
 def test_faults_are_found(tmp_path, fault, misses):
     assert f"FALLS SHORT of {misses} of" in conclusion(checked(tmp_path, **fault))
+
+
+def test_a_flagged_reference_is_named(tmp_path):
+    assert "exact solution is flagged is 20" in conclusion(checked(tmp_path, flagged="reference"))
 
 
 def test_a_small_study_is_judged_by_its_size(tmp_path):

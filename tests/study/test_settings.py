@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from koopman_escape import InputError
 from koopman_escape.findings.catalogue import TABLES
 from koopman_escape.findings.published import flight_time
+from koopman_escape.models.model import Model, model_path
+from koopman_escape.models.scales import Scales
 from koopman_escape.study.points import parse_point, point_name
 from koopman_escape.study.products import PRODUCTS
 from koopman_escape.study.settings import Section, Settings
@@ -97,3 +99,22 @@ def test_another_spelling_of_a_point_is_refused():
 def test_mistakes_are_named(config, message):
     with pytest.raises(InputError, match=message):
         Study(config).forecast()
+
+
+def test_a_parameter_that_is_only_called_alpha_is_not_fitted_as_the_noise(tmp_path):
+    text = model_path("double_well").read_text("utf-8")
+    for noise, fitted in (("p.alpha", True), ("(2 * p.alpha) ** 0.5", False)):
+        (tmp_path / "m.py").write_text(text.replace("return p.alpha", f"return {noise}"), "utf-8")
+        assert Study({"model": str(tmp_path / "m.py")}).has_fits == fitted
+
+
+@pytest.mark.parametrize("length", [1e-4, 1, 1e4])
+def test_a_models_scales_do_not_depend_on_its_unit_of_length(tmp_path, length):
+    (tmp_path / "m.py").write_text(
+        f"import numpy as np\nL = {length}\nparameters = {{}}\n"
+        "starts = [[-L], [L]]\nnoise = L / 3\n"
+        "def drift(s, p): return (L * np.tanh(3 * s[0] / L) - s[0],)\n"
+    )
+    model = Model(tmp_path / "m.py")
+    rate = 1 - 3 * (1 - (model.attractors[1, 0] / length) ** 2)
+    assert Scales(model).relaxation_time == pytest.approx(1 / rate, rel=1e-6)

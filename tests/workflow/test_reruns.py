@@ -62,3 +62,17 @@ def test_one_point_alone_in_shards_on_one_core_has_the_grids_numbers(quick):
     assert shards == {"ensemble", "escapes"}
     for name in ("ensemble", "ulam", "escapes"):
         quick.assert_same(f"alone/{point}/{name}.nc", f"results/quick/{point}/{name}.nc")
+
+
+def test_results_that_snakemake_has_no_record_of_rerun_if_their_settings_differ(quick):
+    config = {"results": str(quick.results)}
+    target = str(quick.results / "converged/mu5_alpha0.3/escapes.nc")
+    assert "Nothing to be done" in quick.run(target, "-n", config=config)
+    assert "simulate, logged" in quick.run(target, "-n", config=config | {"seed": 7})
+
+
+def test_tables_that_the_config_no_longer_makes_are_named(quick):
+    (old := quick.results / "tables/overview.csv").touch()
+    output = quick.run("check")
+    old.unlink()
+    assert "not kept up to date: results/quick/tables/overview\n" in output

@@ -14,6 +14,7 @@ from koopman_escape.study.locks import clear_dead_locks
 from koopman_escape.study.points import point_pattern
 from koopman_escape.study.products import PRODUCTS
 from koopman_escape.study.sources import sources
+from koopman_escape.study.staleness import is_stale, leftovers
 from koopman_escape.study.study import Study
 
 
@@ -26,12 +27,18 @@ def refusing(function, *arguments):
         os._exit(1)
 
 
+# A model's file may also lie beside the Snakefile, for runs with --directory.
+MODEL = str(config.get("model"))
+if not os.path.exists(MODEL) and (ROOT / MODEL).is_file():
+    config["model"] = str(ROOT / MODEL)
+
 STUDY = refusing(Study, config)
 SETTINGS = STUDY.settings
 RESULTS = os.path.normpath(SETTINGS.results)
 POINT = f"{RESULTS}/{{protocol}}/{{point}}"
 LOGS = f"{RESULTS}/logs"
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+NOW = Path(".snakemake", "now")
 CAPTIONS = ROOT / "workflow" / "report"
 MESSAGE = "{rule}, logged in {log}"  # in place of the long list of source files
 TEMPLATE = Path(analysis.__file__).with_name("report.html.jinja")
@@ -39,7 +46,9 @@ TEMPLATE = Path(analysis.__file__).with_name("report.html.jinja")
 if workflow.is_main_process:
     if forecast := refusing(STUDY.forecast):
         logger.info(forecast)
-    clear_dead_locks(Path(".snakemake", "locks"))
+    NOW.parent.mkdir(exist_ok=True)
+    clear_dead_locks(NOW.with_name("locks"))
+    NOW.touch()
 
 
 wildcard_constraints:
@@ -59,6 +68,18 @@ def code(*scripts, model=False):
 def plan(stage=None, protocol=None):
     """The settings that one file depends on. The wildcards give what is not named here."""
     return lambda w: refusing(STUDY.plan, protocol or w.protocol, w.point, stage or w.stage)
+
+
+def reference_plan(wildcards):
+    return refusing(STUDY.reference, wildcards.point)
+
+
+def unless_current(output, planned):
+    """An input that is new if the output holds other settings.
+
+    Snakemake's own record of params does not follow a folder that is moved or spelt otherwise.
+    """
+    return lambda w: str(NOW) if is_stale(output.format(**w), planned(w)) else ancient(str(NOW))
 
 
 def cost(wildcards, stage=None):
@@ -150,3 +171,9 @@ def rendered(kind, suffixes):
         [f"{RESULTS}/{kind}/{name}.{suffix}" for name in product_names(kind)] for suffix in suffixes
     )
     return [captioned(path, kind) for path in first] + sum(others, [])
+
+
+onstart:
+    made = [*summaries(), *rules.render.output]
+    if old := leftovers(RESULTS, made):
+        logger.warning(f"Left from another config, and not kept up to date: {', '.join(old)}")

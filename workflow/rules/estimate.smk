@@ -6,6 +6,7 @@ rule edmd:
     input:
         ensemble=f"{POINT}/ensemble.nc",
         code=code("edmd"),
+        settings=unless_current(f"{POINT}/edmd.nc", plan("edmd")),
     output:
         f"{POINT}/edmd.nc",
     log:
@@ -29,6 +30,7 @@ rule ulam:
     input:
         ensemble=counts_file,
         code=code("ulam"),
+        settings=unless_current(f"{POINT}/ulam.nc", plan("ulam")),
     output:
         f"{POINT}/ulam.nc",
     log:
@@ -51,6 +53,7 @@ rule reference:
     """The generator, solved without sampling."""
     input:
         code=code("reference", model=True),
+        settings=unless_current(f"{RESULTS}/reference/{{point}}/reference.nc", reference_plan),
     output:
         f"{RESULTS}/reference/{{point}}/reference.nc",
     log:
@@ -61,7 +64,7 @@ rule reference:
     conda:
         ENVIRONMENT
     params:
-        plan=lambda w: refusing(STUDY.reference, w.point),
+        plan=reference_plan,
     message:
         MESSAGE
     script:

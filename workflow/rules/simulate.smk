@@ -6,6 +6,7 @@ rule simulate:
     input:
         shards=shards(),
         code=code("simulate", model=True),
+        settings=unless_current(f"{POINT}/{{stage}}.nc", plan()),
     output:
         f"{POINT}/{{stage}}.nc",
     log:
@@ -30,6 +31,7 @@ use rule simulate as simulate_shard with:
     input:
         shards=[],
         code=code("simulate", model=True),
+        settings=unless_current(f"{POINT}/shards/{{stage}}_{{shard}}of{{shards}}.nc", plan()),
     output:
         f"{POINT}/shards/{{stage}}_{{shard}}of{{shards}}.nc",
     log:
@@ -44,6 +46,7 @@ rule escapes:
         shards=shards("escapes"),
         phi2=phi2_file,
         code=code("escapes", model=True),
+        settings=unless_current(f"{POINT}/escapes.nc", plan("escapes")),
     output:
         f"{POINT}/escapes.nc",
     log:
@@ -69,6 +72,7 @@ use rule escapes as escapes_shard with:
         shards=[],
         phi2=phi2_file,
         code=code("escapes", model=True),
+        settings=unless_current(f"{POINT}/shards/escapes_{{shard}}of{{shards}}.nc", plan("escapes")),
     output:
         f"{POINT}/shards/escapes_{{shard}}of{{shards}}.nc",
     log:

@@ -61,5 +61,7 @@ def falls(results: Results) -> dict[str, float]:
     """How far ΔΦ falls from the weakest rotation to the strongest, by each cause and in print."""
     weak, strong = min(results.grid["mu"], key=abs), max(results.grid["mu"], key=abs)
     fall = by_cause(results, weak).barrier - by_cause(results, strong).barrier
-    printed = published.fit(weak, "barrier")[0] - published.fit(strong, "barrier")[0]
+    printed = np.nan
+    if (weak, strong) == (0, 10) and results.grid["alpha"] == published.ALPHAS:
+        printed = published.fit(weak, "barrier")[0] - published.fit(strong, "barrier")[0]
     return fall.diff().iloc[1:].to_dict() | {"ours": fall.iloc[-1], "published": printed}

@@ -22,6 +22,8 @@ def check_table(results: Results) -> pd.DataFrame:
     times = select(results.exit_times, protocol="converged")
     times = times[times.method.isin(METHODS)]
     rows: list[tuple[str, Any, Any, bool]] = []
+    if doubtful := int(select(times, method="edmd").exact.isna().sum()):
+        rows.append(("points whose exact solution is flagged", doubtful, 0, False))
     for method, found in times.groupby("method", sort=False):
         ratios, events = (found.tau / found.exact).values, max(found.events.min(), 1)
         worst, bound = np.abs(ratios - 1).max(), _EACH * _widening(_EVENTS, events)

@@ -12,26 +12,20 @@ from koopman_escape.io.tables import markdown_table
 
 def verdict_page(results: Results) -> str:
     claims, check = verdict(results), results.table("check")
-    tally = ", ".join(f"{name}: {count}" for name, count in claims.verdict.value_counts().items())
     grid = " and ".join(
         f"{symbol} = {', '.join(f'{value:g}' for value in results.grid[name])}"
         for symbol, name in (("μ", "mu"), ("α", "alpha"))
     )
-    other_grid = (
-        ""
-        if results.grid["alpha"] == published.ALPHAS
-        else " **With α other than the full study's, the rows on table II are a rough guide.**"
-    )
     paragraphs = [
         "# Verdict on the paper's claims",
         f"An independent reproduction of {published.CITATION}. The workflow computes every number "
-        f"and verdict on this page, here for {grid}.{other_grid}",
+        f"and verdict on this page, here for {grid}. The paper gives the range of its α and "
+        "not the steps. Claims about its fits are tested only on the default grid.",
         "*Paper protocol* is our run with the paper's settings, and with our choices where it is "
         "silent. *Converged* is our run without the known biases, and *exact* is the generator "
         "solved without sampling. Ranges run over the grid, without flagged estimates; lists run "
         "over μ. A claim holds if its criterion is met at all points, and in part if at half of "
         "them or more. An empty cell is a quantity that the column does not measure.",
-        f"Of {len(claims)} claims, {tally}.",
         markdown_table(presentable(claims)).rstrip(),
         "## Why does the fitted ΔΦ fall with μ?",
         _answer(results),

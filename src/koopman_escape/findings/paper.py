@@ -50,9 +50,9 @@ def table2_fits(results: Results) -> pd.DataFrame:
             for fit in select(results.table("fits"), mu=mu).to_dict("records"):
                 column = "paper_protocol" if fit["protocol"] == "paper" else "converged"
                 row |= with_interval(column, (fit[name + end] for end in ("", "_lo", "_hi")))
-            for column, method in (("exact", "reference"), ("law", "theory")):
-                times = results.times("paper", method, mu=mu)
-                row[column] = float(arrhenius(times.alpha.values, times.tau.values)[position])
+            law = results.times("paper", "theory", mu=mu)
+            for column, times in (("exact", law.exact), ("law", law.tau)):
+                row[column] = float(arrhenius(law.alpha.values, times.values)[position])
             rows.append(row)
     return pd.DataFrame(rows)
 

@@ -7,6 +7,7 @@ CITATION = (
     "metastability in a stochastic bistable system*, arXiv:2605.16574 (2026)"
 )
 ALPHAS = [0.2, 0.225, 0.25, 0.275, 0.3]  # the paper gives the range and not the steps
+ESCAPES = 100
 SPECTRA_ALPHA = 0.3
 WELL_EIGENVALUES: dict[float, list[complex]] = {
     0: [-1.0026, -2.0168],

@@ -34,10 +34,11 @@ class Results:
 
     @cached_property
     def exit_times(self) -> pd.DataFrame:
-        """With `flagged`, and with the reference's time as `exact` where there is one."""
+        """With `flagged`, and with the reference's time as `exact` where there is a sound one."""
         times, keys = self.table("exit_times"), ["protocol", *self.grid]
-        exact = times[times.method == "reference"].set_index(keys).tau.rename("exact")
-        return times.join(exact, on=keys).assign(flagged=times.hi == float("inf"))
+        times["flagged"] = times.hi == float("inf")
+        sound = times[(times.method == "reference") & ~times.flagged]
+        return times.join(sound.set_index(keys).tau.rename("exact"), on=keys)
 
     def times(self, protocol: str, method: str, **fixed: float) -> pd.DataFrame:
         """Some rows of `exit_times`, in the grid's order."""

@@ -39,6 +39,12 @@ def grade(misses: Any, bound: float) -> str:
     return HOLDS if met == 1 else IN_PART if met >= 0.5 else FAILS
 
 
+def _by_size(miss: float, whole: float, part: float) -> str:
+    if np.isnan(miss):
+        return UNTESTED
+    return HOLDS if miss <= whole else IN_PART if miss <= part else FAILS
+
+
 def _range(values: Any, form: str = ".2f") -> str:
     values = np.ravel(values)
     if np.isnan(values).all():
@@ -62,6 +68,7 @@ def _escape_times(results: Results) -> Iterator[Claim]:
     passage = np.array(
         [float(each.first_passage.mean()) for _, each in results.each("reference/reference")]
     )
+    passage[np.isnan(tau("paper", "reference"))] = np.nan
     ours, converged = ratios("escapes", "theory")
     text = "Mean exit times follow the Eyring–Kramers law (τ over the law)"
     yield Claim(
@@ -102,19 +109,23 @@ def _escape_times(results: Results) -> Iterator[Claim]:
 def _fits(results: Results) -> Iterator[Claim]:
     table = paper.table2_fits(results)
     sources = "published", "paper_protocol", "converged"
+    # A fit depends on its α, and an interval on its sample size.
+    alike = results.grid["alpha"] == published.ALPHAS
+    as_many = alike and (results.times("paper", "escapes").events == published.ESCAPES).all()
     halves = {name: (table[f"{name}_hi"] - table[f"{name}_lo"]) / 2 for name in sources}
     for k, row in table.dropna(subset="published").iterrows():
         symbol, form = ("ΔΦ", ".4f") if row.quantity == "barrier" else ("Z", ".3f")
         first, second, third = (f"{row[n]:{form}} ± {halves[n][k]:{form}}" for n in sources)
-        miss = abs(row.exact - row.published) / halves["published"][k]
+        miss = abs(row.exact - row.published) / halves["published"][k] if alike else np.nan
+        caveat = " (the paper notes that its fits worsen as μ grows)" if row.mu > 1 else ""
         yield Claim(
-            f"Table II: {symbol} at μ = {row.mu:g}",
+            f"Table II: {symbol} at μ = {row.mu:g}{caveat}",
             first,
             second,
             third,
             format(row.exact, form),
             "the published interval holds the exact fit; in part if twice it does",
-            HOLDS if miss <= 1 else IN_PART if miss <= 2 else FAILS,
+            _by_size(miss, 1, 2),
         )
     printed, ours, converged = (halves[name][table.quantity == "barrier"] for name in sources)
     yield Claim(
@@ -124,11 +135,10 @@ def _fits(results: Results) -> Iterator[Claim]:
         _range(converged, ".4f"),
         "",
         "published within 30 % of the paper protocol's",
-        grade(printed / ours - 1, 0.3),
+        grade(printed / ours - 1, 0.3) if as_many else UNTESTED,
     )
     fall, barriers = budget.falls(results), select(table, quantity="barrier")
     weak, strong = barriers.mu.abs().idxmin(), barriers.mu.abs().idxmax()
-    share = fall["finite noise"] / fall["published"] if weak != strong else np.nan
     yield Claim(
         "ΔΦ falls with μ because exits avoid the saddle (size of the fall)",
         _range(fall["published"], ".4f"),
@@ -136,13 +146,7 @@ def _fits(results: Results) -> Iterator[Claim]:
         _range(barriers.converged[weak] - barriers.converged[strong], ".4f"),
         _range(fall["finite noise"], ".4f"),
         "exact is over 2/3 of the published fall; in part if over 1/3",
-        UNTESTED
-        if np.isnan(share)
-        else HOLDS
-        if share > 2 / 3
-        else IN_PART
-        if share > 1 / 3
-        else FAILS,
+        _by_size(1 - fall["finite noise"] / fall["published"], 1 / 3, 2 / 3),
     )
 
 
@@ -265,8 +269,8 @@ def _saddle(results: Results) -> Iterator[Claim]:
         text, numbers[0], numbers[1], "", numbers[2], "exact has the same number", grade(misses, 0)
     )
     yield Claim(
-        "Its rate is the inverse lifetime of the saddle, 1/τ*",
-        _list(table.inverse_lifetime),
+        "Its rate approximates the inverse lifetime of the saddle, 1/τ*",
+        f"{_list(table.inverse_lifetime)} (from its formula)",
         _list(table.rate),
         "",
         _list(table.exact_rate),

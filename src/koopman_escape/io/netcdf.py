@@ -82,3 +82,11 @@ def read_netcdf(path: str | Path) -> xr.Dataset:
 
 def stored_settings(dataset: xr.Dataset) -> dict[str, Any]:
     return json.loads(dataset.attrs["settings"])
+
+
+def read_settings(path: str | Path) -> dict[str, Any]:
+    """As `stored_settings`, without loading the data."""
+    import netCDF4  # after the locks were turned off
+
+    with netCDF4.Dataset(path) as file:
+        return json.loads(file.getncattr("settings"))

@@ -48,6 +48,7 @@ class Model:
         if self.starts.ndim != 2 or len(self.starts) < 2:
             raise self._mistake("`starts` must list one point in each of at least two wells")
         self.dimension = self.starts.shape[1]
+        self._length = float(np.ptp(self.starts, axis=0).max() / 2) or 1.0
         self.noise = self._noise_matrix()
         self.window = self._array("window") if "window" in self._file else None
         if self.window is not None and (
@@ -84,7 +85,19 @@ class Model:
 
     def jacobian(self, point: Any) -> np.ndarray:
         """∂drift_i/∂x_j at `point`, of shape (dimension, dimension, ...)."""
-        return derivative(self.drift, point)
+        return self.derivative(self.drift, point)
+
+    def derivative(self, function: Callable[[np.ndarray], np.ndarray], point: Any) -> np.ndarray:
+        """Fourth-order central differences, along a new axis after the function's own."""
+        point = np.asarray(point, dtype=float)
+        columns = []
+        for axis in range(len(point)):
+            step = np.zeros_like(point)
+            step[axis] = 1e-3 * np.maximum(self._length, 1e-3 * np.abs(point[axis]))
+            near = function(point + step) - function(point - step)
+            far = function(point + 2 * step) - function(point - 2 * step)
+            columns.append((8 * near - far) / (12 * step[axis]))
+        return np.stack(columns, axis=columns[0].ndim - (point.ndim - 1))
 
     @cached_property
     def attractors(self) -> np.ndarray:
@@ -153,27 +166,17 @@ class Model:
         return noise
 
     def _check_drift(self) -> None:
-        probes = self.starts.T + 0.01 * np.cos(1 + np.arange(self.dimension))[:, None]
+        probes = (
+            self.starts.T + 0.01 * self._length * np.cos(1 + np.arange(self.dimension))[:, None]
+        )
         with self.explaining("calling drift(state, p)"), np.errstate(all="ignore"):
             force = self.drift(probes)
         if force.shape != probes.shape:
             raise self._mistake(
-                f"drift returns {len(force)} components, but the starts have {self.dimension}"
+                f"drift returns {len(force)} components, but the starts have {self.dimension}. "
+                "Return a tuple with one for each variable, like `(f,)` for one"
             )
         if not np.isfinite(force).all():
             raise self._mistake("the drift is not finite next to the starts")
         if self.point_symmetric and not np.allclose(self.drift(-probes), -force):
             raise self._mistake("it sets `point_symmetric`, but drift(−x) is not −drift(x)")
-
-
-def derivative(function: Callable[[np.ndarray], np.ndarray], point: Any) -> np.ndarray:
-    """Fourth-order central differences; the axis of differentiation follows the function's own."""
-    point = np.asarray(point, dtype=float)
-    columns = []
-    for axis in range(len(point)):
-        step = np.zeros_like(point)
-        step[axis] = 1e-3 * np.maximum(1, 1e-3 * np.abs(point[axis]))
-        near = function(point + step) - function(point - step)
-        far = function(point + 2 * step) - function(point - 2 * step)
-        columns.append((8 * near - far) / (12 * step[axis]))
-    return np.stack(columns, axis=columns[0].ndim - (point.ndim - 1))

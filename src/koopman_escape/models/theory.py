@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from koopman_escape.errors import InputError
-from koopman_escape.models.model import Model, derivative
+from koopman_escape.models.model import Model
 
 
 class Saddle(NamedTuple):
@@ -101,12 +101,12 @@ def violations(model: Model) -> list[str]:
     points = saddle(model)[:, None] + separation(model) / 5 * offsets
 
     def rest(state: np.ndarray) -> np.ndarray:
-        return model.drift(state) + derivative(model.potential, state)
+        return model.drift(state) + model.derivative(model.potential, state)
 
-    slope = derivative(model.potential, points)
+    slope = model.derivative(model.potential, points)
     if np.abs((rest(points) * slope).sum(axis=0)).max() > 1e-4 * (slope**2).sum(axis=0).max():
         return ["`potential` is not the quasipotential: (drift + ∇Φ)·∇Φ is not 0"]
-    if np.abs(np.trace(derivative(rest, points))).max() > 1e-4 * unstable_rate(model):
+    if np.abs(np.trace(model.derivative(rest, points))).max() > 1e-4 * unstable_rate(model):
         return ["the law leaves out ∇·R, which is not 0: see the product `prefactor`"]
     return []
 
@@ -197,7 +197,7 @@ def _channels(model: Model, well: int) -> list[tuple[float, float]]:
     bottom = model.attractors[check_well(model, well)]
 
     def log_curvature(point: np.ndarray) -> float:
-        hessian = derivative(lambda state: derivative(model.potential, state), point)
+        hessian = model.derivative(lambda state: model.derivative(model.potential, state), point)
         return float(np.linalg.slogdet(hessian)[1])
 
     return [

@@ -8,7 +8,7 @@ from scipy import linalg, ndimage
 
 from koopman_escape.errors import InputError
 from koopman_escape.models import theory
-from koopman_escape.models.model import Model, derivative
+from koopman_escape.models.model import Model
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid, require_plane
 
@@ -112,7 +112,7 @@ def _log_rarity(model: Model, grid: Grid) -> np.ndarray:
 def _has_quasipotential(model: Model, points: np.ndarray) -> bool:
     if not (model.has_potential and theory.is_isotropic(model)):
         return False
-    slope = derivative(model.potential, points)
+    slope = model.derivative(model.potential, points)
     mismatch = (slope * (model.drift(points) + slope)).sum(axis=0)
     return bool(np.abs(mismatch).max() < 1e-6 * (slope**2).sum(axis=0).max())
 

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from koopman_escape.errors import InputError
-from koopman_escape.models.model import Model, derivative
+from koopman_escape.models.model import Model
 from koopman_escape.reference.grid import Grid
 
 
@@ -74,7 +74,7 @@ def coefficients(model: Model, points: np.ndarray, dt: float = 0) -> tuple[np.nd
         return drift, covariance
     jacobian = model.jacobian(points)
     change = np.einsum("ijn,jn->in", jacobian, drift)
-    change += np.einsum("ijkn,jk->in", derivative(model.jacobian, points), noise) / 2
+    change += np.einsum("ijkn,jk->in", model.derivative(model.jacobian, points), noise) / 2
     stretch = np.einsum("ijn,jk->ikn", jacobian, noise)
     return drift - dt / 2 * change, covariance - dt / 2 * (stretch + stretch.swapaxes(0, 1))
 

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from koopman_escape.errors import InputError
 from koopman_escape.models import theory
-from koopman_escape.models.model import Model, derivative
+from koopman_escape.models.model import Model
 from koopman_escape.reference.grid import require_plane
 
 _POINTS_PER_LENGTH = 250  # points on a stretch as long as from an attractor to the saddle
@@ -64,7 +64,9 @@ def full_prefactor(model: Model, well: int = 0) -> float:
     Saddles of equal height are taken to share one value of the integral.
     """
     times, path = _descent(model, well)
-    slope = derivative(lambda state: model.drift(state) + derivative(model.potential, state), path)
+    slope = model.derivative(
+        lambda state: model.drift(state) + model.derivative(model.potential, state), path
+    )
     return theory.prefactor(model, well) * float(np.exp(np.trapezoid(np.trace(slope), times)))
 
 
@@ -74,12 +76,12 @@ def _descent(model: Model, well: int) -> tuple[np.ndarray, np.ndarray]:
     saddle = theory.exits(model, well)[0]
 
     def field(state: np.ndarray) -> np.ndarray:
-        return -model.drift(state) - 2 * derivative(model.potential, state)
+        return -model.drift(state) - 2 * model.derivative(model.potential, state)
 
-    values, vectors = np.linalg.eig(derivative(field, saddle.point))
+    values, vectors = np.linalg.eig(model.derivative(field, saddle.point))
     way = vectors[:, values.real.argmax()].real
     # Both unstable directions lie in the cone where Φ falls, one half of which leads to the well.
-    hessian = derivative(lambda state: derivative(model.potential, state), saddle.point)
+    hessian = model.derivative(lambda state: model.derivative(model.potential, state), saddle.point)
     inward = saddle.direction if well == saddle.wells[1] else -saddle.direction
     falling = np.linalg.eigh(hessian)[1][:, 0]
     times, path = _follow(model, field, saddle, way * np.sign((way @ falling) * (inward @ falling)))

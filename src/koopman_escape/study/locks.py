@@ -14,7 +14,6 @@ def clear_dead_locks(locks: Path) -> None:
     with suppress(ImportError, OSError):
         import fcntl
 
-        locks.parent.mkdir(exist_ok=True)
         mark = os.open(locks.with_name("alive"), os.O_RDWR | os.O_CREAT)  # open until exit
         with suppress(BlockingIOError):
             fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -6,6 +6,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from koopman_escape.errors import InputError
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model, model_path
@@ -147,12 +149,16 @@ class Study:
     @property
     def has_fits(self) -> bool:
         """One law for the escapes from both wells needs the two to be alike."""
-        swept = len(self.grid.get("alpha", [])) > 1
-        return (
-            bool(self.protocols)
-            and swept
-            and self.model.point_symmetric
-            and not self.methods["escapes"]
+        alike = self.model.point_symmetric and not self.methods["escapes"]
+        return bool(self.protocols) and alike and self._sweeps_noise
+
+    @cached_property
+    def _sweeps_noise(self) -> bool:
+        """Whether `alpha` has several values and is the α of the law, not merely so named."""
+        models = (Model(self.settings.model, **self.point(name)) for name in self.points)
+        return len(self.grid.get("alpha", [])) > 1 and all(
+            np.allclose(m.noise @ m.noise.T / m.parameters["alpha"] ** 2, np.eye(m.dimension))
+            for m in models
         )
 
     @property
@@ -188,6 +194,8 @@ class Study:
         """The expected cost and what is left out. A run that cannot work raises `InputError`."""
         costs = [self.cost(*run) for run in self.runs()]
         lines = [f"Left out: {name}, as {why}." for name, why in self.methods.items() if why]
+        if self.protocols and not self.has_fits:
+            lines.append("Left out: fits, as they need symmetric wells and a swept noise `alpha`.")
         if costs:
             lines.append(
                 f"Expected cost of the whole study: {duration(sum(c.seconds for c in costs))} of "
@@ -246,6 +254,8 @@ class Study:
                     "The setting 'grid.alpha' has too few values for a fit. Give at least two, "
                     "or set products: [overview]."
                 )
+            if PRODUCTS[name].fits and not self._sweeps_noise:
+                raise InputError(f"The product '{name}' needs `noise` to be the parameter `alpha`.")
         for name, dataset in self.settings.datasets.items():
             if absent := [file for file in dataset.files if not Path(file).is_file()]:
                 raise InputError(f"The data set '{name}' lists {absent[0]}, which does not exist.")

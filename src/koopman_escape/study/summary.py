@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from koopman_escape.errors import InputError
 from koopman_escape.escapes.statistics import mean_time
 from koopman_escape.models import theory
 from koopman_escape.models.model import Model
