@@ -79,5 +79,10 @@ def test_publish_and_report(quick):
     }
     quick.run("--report", "report.html")
     page = (quick.folder / "report.html").read_text("utf-8")
-    for name in ("fig9_sensitivity.png", "table2_fits.csv", "Analytical values are"):
+    for name in (
+        "fig9_sensitivity.png",
+        "table2_fits.html",
+        "exit_times.html",
+        "Analytical values are",
+    ):
         assert name in page

@@ -165,12 +165,14 @@ def captioned(path, kind):
     return report(path, caption=str(caption), category=kind.title(), labels={"name": name})
 
 
-def rendered(kind, suffixes):
-    """The files of each figure or table. The first format goes into the report."""
-    first, *others = (
-        [f"{RESULTS}/{kind}/{name}.{suffix}" for name in product_names(kind)] for suffix in suffixes
-    )
-    return [captioned(path, kind) for path in first] + sum(others, [])
+def rendered(kind, *suffixes):
+    return expand(f"{RESULTS}/{kind}/{{name}}.{{end}}", name=product_names(kind), end=suffixes)
+
+
+def pages():
+    """Every table as a page, which the report can show."""
+    names = [*product_names("tables"), *(Path(path).stem for path in summaries())]
+    return [captioned(f"{RESULTS}/pages/{name}.html", "tables") for name in names]
 
 
 onstart:

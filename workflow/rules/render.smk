@@ -8,8 +8,9 @@ rule render:
         summaries(),
         code("render", *(f"figures/{name}" for name in product_names("figures"))),
     output:
-        figures=rendered("figures", ["png", "pdf"]),
-        tables=rendered("tables", ["csv", "md", "tex"]),
+        figures=[captioned(path, "figures") for path in rendered("figures", "png")]
+        + rendered("figures", "pdf"),
+        tables=rendered("tables", "csv", "md", "tex") + pages(),
     log:
         f"{LOGS}/render.log",
     benchmark:

@@ -31,8 +31,8 @@ rule exit_times:
         flags=on_grid("flags.csv"),
         code=code("exit_times"),
     output:
-        captioned(f"{RESULTS}/tables/exit_times.csv", "tables"),
-        captioned(f"{RESULTS}/tables/flags.csv", "tables"),
+        f"{RESULTS}/tables/exit_times.csv",
+        f"{RESULTS}/tables/flags.csv",
     log:
         f"{LOGS}/exit_times.log",
     benchmark:
@@ -53,9 +53,9 @@ rule fits:
         rules.exit_times.output,
         code("fits"),
     output:
-        captioned(f"{RESULTS}/tables/fits.csv", "tables"),
-        captioned(f"{RESULTS}/tables/fit_bands.csv", "tables"),
-        captioned(f"{RESULTS}/tables/ratios.csv", "tables"),
+        f"{RESULTS}/tables/fits.csv",
+        f"{RESULTS}/tables/fit_bands.csv",
+        f"{RESULTS}/tables/ratios.csv",
     log:
         f"{LOGS}/fits.log",
     benchmark:
@@ -78,7 +78,7 @@ rule bounds:
         [path for path in summaries() if not path.endswith("check.csv")],
         code("bounds"),
     output:
-        captioned(f"{RESULTS}/tables/check.csv", "tables"),
+        f"{RESULTS}/tables/check.csv",
     log:
         f"{LOGS}/bounds.log",
     benchmark:

@@ -10,7 +10,7 @@ from koopman_escape.findings import beyond, budget, diagnostics, paper, verdict
 from koopman_escape.findings.page import verdict_page
 from koopman_escape.findings.results import Results
 from koopman_escape.io.atomic import write_text
-from koopman_escape.io.presentation import presentable
+from koopman_escape.io.presentation import html_page, presentable
 from koopman_escape.io.tables import latex_table, markdown_table, write_csv
 
 TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
@@ -39,11 +39,11 @@ TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
 def write_tables(results: Results, paths: Iterable[str]) -> None:
     """Each path's stem names the table, and its suffix the format."""
     for path in map(Path, paths):
-        table = TABLES[path.stem](results)
+        table = TABLES[path.stem](results) if path.stem in TABLES else results.table(path.stem)
         if path.suffix == ".csv":
             write_csv(table, path)
         elif path.name == "verdict.md":
             write_text(verdict_page(results), path)
         else:
-            render = markdown_table if path.suffix == ".md" else latex_table
+            render = {".md": markdown_table, ".tex": latex_table, ".html": html_page}[path.suffix]
             write_text(render(presentable(table)), path)

@@ -4,6 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+_CSS = (
+    "table { border-collapse: collapse; font: 13px sans-serif } "
+    "th, td { padding: 3px 10px; text-align: left; border-bottom: 1px solid #ddd }"
+)
 _SYMBOLS = {"mu": "μ", "alpha": "α", "tau": "τ", "barrier": "ΔΦ", "prefactor": "Z"}
 
 
@@ -19,6 +23,13 @@ def presentable(table: pd.DataFrame) -> pd.DataFrame:
         elif end not in ("lo", "hi", "imag"):
             columns[name] = list(map(_cell, table[name]))
     return pd.DataFrame(columns).rename(columns=label)
+
+
+def html_page(table: pd.DataFrame) -> str:
+    """A page that shows a presentable table."""
+    return f'<!doctype html>\n<meta charset="utf-8">\n<style>{_CSS}</style>\n' + table.to_html(
+        index=False, border=0
+    )
 
 
 def label(name: str) -> str:
