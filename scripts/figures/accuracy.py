@@ -11,9 +11,7 @@ from koopman_escape.plots.marks import (
     plain_log_ticks,
     title,
 )
-from koopman_escape.plots.style import (
-    ORANGE,
-)
+from koopman_escape.plots.style import ORANGE
 
 
 def draw(results):

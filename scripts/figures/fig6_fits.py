@@ -5,20 +5,8 @@ import numpy as np
 from koopman_escape.findings import paper
 from koopman_escape.findings.results import select
 from koopman_escape.io.presentation import label
-from koopman_escape.plots.marks import (
-    estimates,
-    legend,
-    letter,
-    panels,
-    plain_log_ticks,
-)
-from koopman_escape.plots.style import (
-    BLUE,
-    COLUMN,
-    GREY,
-    ORANGE,
-    RED,
-)
+from koopman_escape.plots.marks import estimates, legend, letter, panels, plain_log_ticks
+from koopman_escape.plots.style import BLUE, COLUMN, GREY, ORANGE, RED
 
 SOURCES = {
     "published": {"label": "published", "color": GREY, "marker": "s", "markerfacecolor": "white"},

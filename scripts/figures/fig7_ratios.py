@@ -11,11 +11,7 @@ from koopman_escape.plots.marks import (
     plain_log_ticks,
     title,
 )
-from koopman_escape.plots.style import (
-    BLUE,
-    GREY,
-    RED,
-)
+from koopman_escape.plots.style import BLUE, GREY, RED
 
 STYLES = {
     "paper": {"color": RED, "marker": "o", "markersize": 5, "markerfacecolor": "white"},

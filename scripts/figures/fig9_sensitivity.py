@@ -4,20 +4,8 @@ import numpy as np
 
 from koopman_escape.findings import paper
 from koopman_escape.findings.results import select
-from koopman_escape.plots.marks import (
-    letter,
-    panels,
-    title,
-)
-from koopman_escape.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PAGE,
-    PURPLE,
-    RED,
-)
+from koopman_escape.plots.marks import letter, panels, title
+from koopman_escape.plots.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED
 
 ROWS = {
     "degree": (lambda value: f"$d$ = {value:g}", "^Dv", (BLUE, RED, GREEN)),

@@ -6,22 +6,8 @@ from matplotlib.colors import to_rgb
 from koopman_escape.findings import beyond
 from koopman_escape.findings.results import select
 from koopman_escape.plots.maps import curves
-from koopman_escape.plots.marks import (
-    estimates,
-    legend,
-    panels,
-    title,
-)
-from koopman_escape.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PAGE,
-    PURPLE,
-    RED,
-    SKY,
-)
+from koopman_escape.plots.marks import estimates, legend, panels, title
+from koopman_escape.plots.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED, SKY
 
 COLOURS = [BLUE, ORANGE, GREEN, PURPLE, RED, SKY, GREY, "k"]
 

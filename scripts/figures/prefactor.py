@@ -1,12 +1,7 @@
 """The exact prefactor against the formula, with and without the integral of ∇·R."""
 
 from koopman_escape.findings import beyond
-from koopman_escape.plots.marks import (
-    legend,
-    letter,
-    panels,
-    title,
-)
+from koopman_escape.plots.marks import legend, letter, panels, title
 from koopman_escape.plots.style import PAGE
 
 

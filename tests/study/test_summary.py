@@ -1,10 +1,13 @@
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
 
+from koopman_escape import InputError
 from koopman_escape.models.model import model_path
 from koopman_escape.study.ensemble import simulate_ensemble
-from koopman_escape.study.spectra import ulam_dataset
+from koopman_escape.study.spectra import learnt_phi2, ulam_dataset
 from koopman_escape.study.study import Study
 from koopman_escape.study.summary import summarise
 
@@ -62,6 +65,8 @@ def test_ulam_without_a_transition_is_flagged_and_does_not_fail():
     rows, flags = summarise(plan(["ulam"], point=point), {"ulam": ulam})
     assert np.isnan(rows.tau[0]) and rows.events[0] == 0
     assert "the connected set lacks a well" in set(flags.reason)
+    with pytest.raises(InputError, match="gave no φ₂"):
+        learnt_phi2(ulam.assign_attrs(settings=json.dumps(ensemble.plan)))
 
 
 def test_without_ulam_the_interval_of_the_escapes_takes_in_the_spectral_estimate():

@@ -1,7 +1,6 @@
 """The tables that `study.products` names, and how they are written."""
 
 from collections.abc import Callable, Iterable
-from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +13,7 @@ from koopman_escape.io.presentation import html_page, presentable
 from koopman_escape.io.tables import latex_table, markdown_table, write_csv
 
 TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
-    table.__name__: cache(table)
+    table.__name__: table
     for table in (
         paper.table1_eigenvalues,
         paper.table2_fits,
@@ -38,8 +37,13 @@ TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
 
 def write_tables(results: Results, paths: Iterable[str]) -> None:
     """Each path's stem names the table, and its suffix the format."""
-    for path in map(Path, paths):
-        table = TABLES[path.stem](results) if path.stem in TABLES else results.table(path.stem)
+    files = [Path(path) for path in paths]
+    tables = {
+        name: TABLES[name](results) if name in TABLES else results.table(name)
+        for name in {path.stem for path in files}
+    }
+    for path in files:
+        table = tables[path.stem]
         if path.suffix == ".csv":
             write_csv(table, path)
         elif path.name == "verdict.md":

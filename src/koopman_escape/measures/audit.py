@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape import reference
+from koopman_escape.errors import InputError
+from koopman_escape.escapes.crossings import Field
 from koopman_escape.escapes.eigenfunction import Interpolant
 from koopman_escape.io.netcdf import described, stored_settings
 from koopman_escape.models.model import Model
@@ -19,8 +21,8 @@ def audit_dataset(
     """`plan` is that of the paper's escapes; `paper` and `converged` hold each protocol's φ₂."""
     model, training = Model(plan["model"], **plan["parameters"]), stored_settings(paper)
     lines = {
-        "paper": learnt_phi2(paper),
-        "converged": learnt_phi2(converged),
+        "paper": _phi2_if_any(paper),
+        "converged": _phi2_if_any(converged),
         "exact": exact_phi2(solution),
     }
     budget = reference.error_budget(
@@ -45,6 +47,13 @@ def exact_phi2(solution: xr.Dataset) -> Interpolant:
     window = [(1.5 * axis[0] - axis[1] / 2, 1.5 * axis[-1] - axis[-2] / 2) for axis in axes]
     values = solution.koopman.sel(mode=2).values.real
     return Interpolant(Boxes(np.array(window), values.shape), values)
+
+
+def _phi2_if_any(spectra: xr.Dataset) -> Field | None:
+    try:
+        return learnt_phi2(spectra)
+    except InputError:
+        return None
 
 
 def _nowhere(points: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from koopman_escape.errors import InputError
 from koopman_escape.escapes.crossings import Field
 from koopman_escape.io.netcdf import described
 from koopman_escape.models import theory
@@ -16,10 +15,8 @@ from koopman_escape.study.members import Members
 _MEMBERS, _FRAMES, _RELAXATIONS_APART = 64, 256, 10
 
 
-def holdout_dataset(plan: dict[str, Any], phi: Field | None) -> xr.Dataset:
+def holdout_dataset(plan: dict[str, Any], phi: Field) -> xr.Dataset:
     """`plan` is the training run's. A sample's basin is where it flows to without noise."""
-    if phi is None:
-        raise InputError("The training data gave no φ₂. Ask for more transitions.")
     members = Members(plan)
     model = members.model
     starts = model.attractors[np.arange(_MEMBERS) % 2].T

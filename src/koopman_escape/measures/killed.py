@@ -7,7 +7,7 @@ from scipy import sparse
 from koopman_escape.escapes.killed import killed_mode
 from koopman_escape.io.netcdf import described, stored_settings
 from koopman_escape.operators.boxes import Boxes
-from koopman_escape.study.spectra import estimate_variables
+from koopman_escape.study.spectra import axis_variables, estimate_variables
 from koopman_escape.study.summary import well_times
 
 
@@ -36,8 +36,7 @@ def killed_dataset(escapes: xr.Dataset) -> xr.Dataset:
     events = [int(escapes.escaped[escapes.well == well].sum()) for well in (0, 1)]
     return xr.Dataset(
         {
-            "x": described("x", boxes.centres[0], "first variable"),
-            "y": described("y", boxes.centres[1], "second variable"),
+            **axis_variables(boxes),
             "density": described(("well", "x", "y"), densities, "quasi-stationary density"),
             "events": described("well", events, "escapes"),
             **estimate_variables("timescale", "well", times, "1/|lambda| of the killed process"),

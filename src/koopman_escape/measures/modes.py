@@ -14,7 +14,7 @@ from koopman_escape.operators.boxes import Boxes
 from koopman_escape.operators.edmd import edmd, expand
 from koopman_escape.operators.spectrum import Spectrum
 from koopman_escape.study.ensemble_file import VISIT_BOXES, Ensemble
-from koopman_escape.study.spectra import estimate_variables
+from koopman_escape.study.spectra import axis_variables, estimate_variables
 
 _LEADING = 12
 
@@ -54,7 +54,7 @@ def modes_dataset(sweep: Ensemble, degree: int, degrees: Sequence[int]) -> xr.Da
     points, jacobian = landmarks(model), theory.well_eigenvalues(model)
     saddle = saddle_mode(spectrum.eigenvalues, expand(dictionary, spectrum.right, points))
     boxes = Boxes(np.array(sweep.plan["window"]), VISIT_BOXES)
-    mesh, visits = np.array(np.meshgrid(*boxes.centres, indexing="ij")), sweep.total("visits")
+    mesh, visits = boxes.mesh, sweep.total("visits")
 
     relative = spectrum.left[:, [0, 1, saddle or 0]].real
     masses = expand(dictionary, relative, mesh) * visits / visits.sum()
@@ -66,8 +66,7 @@ def modes_dataset(sweep: Ensemble, degree: int, degrees: Sequence[int]) -> xr.Da
     exact_density = np.exp(-2 * model.potential(mesh) / model.parameters["alpha"] ** 2)
     lifetime = spectrum.timescale(saddle) if saddle else (np.nan, 0, np.inf)
     variables = {
-        "x": described("x", boxes.centres[0], "first variable"),
-        "y": described("y", boxes.centres[1], "second variable"),
+        **axis_variables(boxes),
         "eigenvalue": described("mode", spectrum.eigenvalues, "eigenvalue", RATE),
         "pairs": described((), sum(group.sums[0].pairs for group in sweep.groups), "pairs"),
         "jacobian": described("linear", jacobian, "eigenvalue at the first attractor", RATE),

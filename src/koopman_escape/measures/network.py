@@ -17,7 +17,7 @@ from koopman_escape.operators.boxes import Boxes
 from koopman_escape.operators.edmd import edmd, expand
 from koopman_escape.operators.spectrum import jackknife_half_width
 from koopman_escape.study.ensemble_file import VISIT_BOXES, Ensemble
-from koopman_escape.study.spectra import estimate_variables
+from koopman_escape.study.spectra import axis_variables, estimate_variables
 
 
 def network_dataset(ensemble: Ensemble, lags: list[int]) -> xr.Dataset:
@@ -47,13 +47,12 @@ def network_dataset(ensemble: Ensemble, lags: list[int]) -> xr.Dataset:
 
     rates = np.array([rates_without(g) for g in (None, *range(len(shorter)))])
     boxes = Boxes(np.array(ensemble.plan["window"]), VISIT_BOXES)
-    maps = expand(dictionary, memberships, np.array(np.meshgrid(*boxes.centres, indexing="ij")))
+    maps = expand(dictionary, memberships, boxes.mesh)
     maps = np.where(ensemble.total("visits") > 0, maps.clip(0) / maps.clip(0).sum(axis=0), np.nan)
     dims, shares = ("source", "target"), np.array([direct_shares(each) for each in rates])
     return xr.Dataset(
         {
-            "x": described("x", boxes.centres[0], "first variable"),
-            "y": described("y", boxes.centres[1], "second variable"),
+            **axis_variables(boxes),
             "eigenvalue": described("mode", spectrum.eigenvalues, "eigenvalue", RATE),
             "gap": described((), gap, "ratio of decay rates across the widest gap"),
             "events": described((), ensemble.total("transitions"), "transitions in the data"),

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape import reference
-from koopman_escape.errors import InputError
 from koopman_escape.io.netcdf import TIME, described
 from koopman_escape.models.model import Model
 from koopman_escape.study.spectra import learnt_phi2
@@ -14,8 +13,7 @@ def stopped_dataset(
     model: Model, solution: xr.Dataset, ulam: xr.Dataset, killed: xr.Dataset
 ) -> xr.Dataset:
     """The densities are given on the boxes of `killed`."""
-    if (phi := learnt_phi2(ulam)) is None:
-        raise InputError("The training data gave no φ₂. Ask for more transitions.")
+    phi = learnt_phi2(ulam)
     levels = {"midway": phi, "zero": phi.rescaled(1, -float(ulam.phi2_mean))}
     basins = [reference.killed_process(model, None, well) for well in (0, 1)]
     lines = [

@@ -29,6 +29,11 @@ class Boxes:
         axes = zip(self.window[:, 0], self.widths, self.shape, strict=True)
         return [low + width * (np.arange(count) + 0.5) for low, width, count in axes]
 
+    @property
+    def mesh(self) -> np.ndarray:
+        """Every box's centre, of shape (variables, *shape)."""
+        return np.array(np.meshgrid(*self.centres, indexing="ij"))
+
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The box of each point of shape (variables, ...); OUTSIDE if there is none, or for NaN."""
         labels = np.zeros(points.shape[1:], np.int32)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from koopman_escape.errors import InputError
 from koopman_escape.escapes.crossings import Boundary, Field
 from koopman_escape.escapes.killed import StoppedCounts
 from koopman_escape.escapes.screening import ScreenedBoundary
@@ -22,14 +21,9 @@ LOG = logging.getLogger(__name__)
 
 
 def simulate_escapes(
-    plan: dict[str, Any], phi: Field | None, shard: int = 0, shards: int = 1
+    plan: dict[str, Any], phi: Field, shard: int = 0, shards: int = 1
 ) -> xr.Dataset:
     """One shard's members, each from its attractor to its first crossing or the time limit."""
-    if phi is None:
-        raise InputError(
-            f"The training data at {plan['parameters']} gave no φ₂ that tells the wells apart. "
-            "Ask for more transitions, and check that the model's window holds both wells."
-        )
     members = Members(plan)
     model, look, window = members.model, plan["dt"] * plan["stride"], np.array(plan["window"])
     kick = model.noise * np.sqrt(look) if plan["between_looks"] else None

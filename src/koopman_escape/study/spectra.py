@@ -42,7 +42,7 @@ def edmd_dataset(ensemble: Ensemble, lags: Sequence[int]) -> xr.Dataset:
         dataset["phi2_coefficients"] = described("function", phi.coefficients, "phi_2")
         if ensemble.plan["window"]:
             boxes = Boxes(np.array(ensemble.plan["window"]), VISIT_BOXES)
-            values = phi(np.array(np.meshgrid(*boxes.centres, indexing="ij")))
+            values = phi(boxes.mesh)
             dataset.update(_map(boxes, np.where(ensemble.total("visits") > 0, values, np.nan)))
     return dataset
 
@@ -84,16 +84,24 @@ def ulam_dataset(
     return dataset
 
 
-def learnt_phi2(dataset: xr.Dataset) -> Expansion | Interpolant | None:
-    """The normalised φ₂ of an edmd.nc or ulam.nc, if the data gave one."""
+def learnt_phi2(dataset: xr.Dataset) -> Expansion | Interpolant:
+    """The normalised φ₂ of an edmd.nc or ulam.nc. Raises `InputError` if the data gave none."""
     if "phi2_coefficients" in dataset:
-        coefficients = dataset.phi2_coefficients.values
-        known = np.isfinite(coefficients).all()
-        return Expansion(stored_dictionary(dataset), coefficients) if known else None
-    if "phi2" not in dataset or dataset.phi2.isnull().all():
-        return None
-    window = np.array(stored_settings(dataset)["window"])
-    return Interpolant(Boxes(window, dataset.phi2.shape), dataset.phi2.values)
+        if np.isfinite(coefficients := dataset.phi2_coefficients.values).all():
+            return Expansion(stored_dictionary(dataset), coefficients)
+    elif "phi2" in dataset and dataset.phi2.notnull().any():
+        window = np.array(stored_settings(dataset)["window"])
+        return Interpolant(Boxes(window, dataset.phi2.shape), dataset.phi2.values)
+    parameters = stored_settings(dataset)["parameters"]
+    raise InputError(
+        f"The training data at {parameters} gave no φ₂ that tells the wells apart. "
+        "Ask for more transitions, and check that the model's window holds both wells."
+    )
+
+
+def axis_variables(boxes: Boxes) -> dict[str, xr.Variable]:
+    x, y = boxes.centres
+    return {"x": described("x", x, "first variable"), "y": described("y", y, "second variable")}
 
 
 def estimate_variables(
@@ -159,9 +167,7 @@ def _scaling(phi: Expansion | Interpolant, homes: np.ndarray) -> tuple[float, fl
 
 
 def _map(boxes: Boxes, values: np.ndarray) -> dict[str, xr.Variable]:
-    x, y = boxes.centres
     return {
-        "x": described("x", x, "first variable"),
-        "y": described("y", y, "second variable"),
+        **axis_variables(boxes),
         "phi2": described(("x", "y"), values, "phi_2, -1 and +1 in the wells; NaN without data"),
     }
