@@ -16,6 +16,7 @@ from koopman_escape.study.products import PRODUCTS
 from koopman_escape.study.sources import sources
 from koopman_escape.study.staleness import is_stale, leftovers
 from koopman_escape.study.study import Study
+from koopman_escape.warm.launch import start_server
 
 
 def refusing(function, *arguments):
@@ -176,6 +177,8 @@ def pages():
 
 
 onstart:
+    if prefix := start_server(shell.get_executable()):
+        shell.prefix("{prefix}")
     made = [*summaries(), *rules.render.output]
     if old := leftovers(RESULTS, made):
         logger.warning(f"Left from another config, and not kept up to date: {', '.join(old)}")

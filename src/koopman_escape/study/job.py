@@ -2,13 +2,21 @@
 
 import gc
 import logging
+import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
 from koopman_escape.errors import InputError
+
+
+def cpu_seconds() -> float:
+    """Of this process and of its children that have ended."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 @contextmanager
@@ -24,7 +32,7 @@ def job(log: str) -> Iterator[None]:
     logging.captureWarnings(True)
     logger = logging.getLogger("koopman_escape")
     logger.setLevel(logging.INFO)
-    logger.info("started")
+    logger.info("started after %.3f s of CPU time", cpu_seconds())
     try:
         with threadpool_limits(1):
             yield
@@ -34,4 +42,4 @@ def job(log: str) -> Iterator[None]:
     except Exception:
         logger.exception("failed")
         raise
-    logger.info("finished")
+    logger.info("finished after %.3f s of CPU time", cpu_seconds())

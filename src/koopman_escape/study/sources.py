@@ -18,10 +18,15 @@ def sources(*scripts: Path) -> list[str]:
     return sorted(map(str, found))
 
 
+def imported_names(path: Path) -> Iterator[str]:
+    """What a file imports, as dotted names of modules or of things in them."""
+    return _imported_names(ast.parse(path.read_bytes()))
+
+
 @cache
 def _imported_files(path: Path) -> list[Path]:
     files = []
-    for name in _imported_names(ast.parse(path.read_bytes())):
+    for name in imported_names(path):
         top, *parts = name.split(".")
         for depth in range(len(parts) + 1 if top == _PACKAGE.name else 0):
             stem = _PACKAGE.joinpath(*parts[:depth])
