@@ -18,6 +18,7 @@ rule render:
     localrule: True
     conda:
         ENVIRONMENT
+    threads: 4
     params:
         outline=STUDY.outline(),
     message:

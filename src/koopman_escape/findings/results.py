@@ -1,7 +1,7 @@
 """The files of a finished study."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ import xarray as xr
 from koopman_escape.io.netcdf import read_netcdf
 from koopman_escape.study.points import Point, point_name
 
+_KEPT_FILES = 256
+
 
 class Results:
     """`outline` is `Study.outline()`. Only `declared` files are read, so none is stale unseen."""
@@ -18,12 +20,13 @@ class Results:
     def __init__(self, outline: dict[str, Any], declared: Iterable[str]) -> None:
         self.outline, self.grid = outline, outline["grid"]
         self._folder, self._declared = Path(outline["results"]), set(map(Path, declared))
+        self._read = lru_cache(_KEPT_FILES)(read_netcdf)
 
     def netcdf(self, name: str, **point: float) -> xr.Dataset:
         """A point's file, named like paper/edmd."""
         folder, stem = name.split("/")
         ordered = {key: point[key] for key in self.grid}
-        return read_netcdf(self._path(folder, point_name(ordered), f"{stem}.nc"))
+        return self._read(self._path(folder, point_name(ordered), f"{stem}.nc")).copy(deep=True)
 
     def each(self, name: str, points: str = "grid") -> Iterator[tuple[Point, xr.Dataset]]:
         """That file at each point of the grid, the maps or the spectra."""

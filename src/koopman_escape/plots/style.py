@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
 
@@ -37,6 +38,12 @@ def new_figure(width: float, height: float) -> Figure:
 
 def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
     """Write each path atomically, in the format of its suffix, with no date inside."""
+    # Laid out once: each `savefig` would do it again, and that takes longer than drawing.
+    figure.set_dpi(STYLE["savefig.dpi"])
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        with mpl.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
     for path in map(Path, paths):
         undated = {"CreationDate": None} if path.suffix == ".pdf" else None
         with atomic_path(path) as partial:
