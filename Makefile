@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE = $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: all env quick test lint report bench test-presets test-slurm
+.PHONY: all env quick test lint report bench bench-study test-presets test-slurm
 
 all: env
 	$(SNAKEMAKE) $(ARGS)
@@ -28,6 +28,9 @@ report: all
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/run.py
+
+bench-study: env
+	$(BIN)/python benchmarks/study.py $(ARGS)
 
 test-slurm: .venv/installed-test
 	$(BIN)/pytest -m slurm

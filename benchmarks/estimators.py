@@ -10,15 +10,14 @@ from timing import Work, nanoseconds, require
 from koopman_escape.models.model import Model
 from koopman_escape.operators.boxes import Boxes
 from koopman_escape.operators.counting import TransitionCounter
-from koopman_escape.operators.edmd import EdmdAccumulator, edmd
+from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.pairs import PairCutter
-from koopman_escape.operators.planar import PlanarSums
+from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
 from koopman_escape.operators.polynomials import Polynomials
 from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 from koopman_escape.study.ensemble import simulate_ensemble
 from koopman_escape.study.study import Study
-from koopman_escape.study.tally import band_reach
 
 SPACING, PAIRS, SNAPSHOTS, LAG = 0.05, 10**6, 2 * 10**7, 2
 
@@ -55,11 +54,11 @@ def _edmd(series: np.ndarray) -> tuple[float, float]:
     x, y = series[:, :PAIRS], series[:, 1 : PAIRS + 1]
     rows = np.ascontiguousarray(x.T), np.ascontiguousarray(y.T)
     dictionary = Polynomials.fit(x[:, ::64], 12)
-    kernel = PlanarSums(dictionary)
+    kernel = PlanarKernel(dictionary)
 
     def ours() -> np.ndarray:
-        accumulator = EdmdAccumulator(dictionary, kernel)
-        accumulator.add(x, y)
+        accumulator = PlanarAccumulator(kernel)
+        accumulator.new_trajectory()(series[:, : PAIRS + 1])
         return edmd([accumulator.sums()], SPACING).multipliers
 
     def theirs() -> np.ndarray:
@@ -76,9 +75,8 @@ def _ulam(labels: np.ndarray, boxes: Boxes) -> tuple[float, float]:
     from deeptime.markov import TransitionCountEstimator
 
     def ours():
-        counter, cutter = TransitionCounter(boxes.size, band_reach(boxes)), PairCutter(LAG)
-        for start in range(0, SNAPSHOTS, 2**16):
-            counter.add(*cutter.cut(labels[None, start : start + 2**16]))
+        counter = TransitionCounter(boxes.size, boxes.shape[1])
+        counter.add(*PairCutter(LAG).cut(labels[None]))
         return counter.sums().matrix
 
     def theirs(sparse: bool):

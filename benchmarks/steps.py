@@ -1,6 +1,7 @@
 """One Euler–Maruyama step of a double well: ours, the peers', and ours with an observer."""
 
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numba
@@ -10,8 +11,9 @@ from timing import Work, nanoseconds, require
 from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.models.model import Model
+from koopman_escape.simulate.first_passage import watched_frames
 from koopman_escape.simulate.stepper import WIDTH, Stepper
-from koopman_escape.simulate.swarm import Swarm, chunk_frames
+from koopman_escape.simulate.swarm import Chunk, Swarm, chunk_frames
 from koopman_escape.study.ensemble import simulate_ensemble
 from koopman_escape.study.spectra import edmd_dataset, learnt_phi2
 from koopman_escape.study.study import Study
@@ -98,33 +100,38 @@ def overheads() -> dict[str, float]:
     screened = ScreenedBoundary(boundary, stepper.model.window, WIDTH)
     instruments = Instruments(study.plan("paper", point, "snapshots"), None)
     frames, spacing, steps = chunk_frames(np.inf, 2), instruments.plan["stride"], 2**24
+    watched = watched_frames(study.plan("paper", point, "escapes")["expected_frames"], 2, True)
 
     def run(chosen: Stepper, stride: int, observe=None) -> None:
         swarm = _swarm(chosen, WIDTH)
-        for chunk in swarm.chunks(frames, stride):
+        watching = observe is watch
+        for chunk in swarm.chunks(watched if watching else frames, stride, bounded=watching):
             if observe:
-                observe(chunk.lanes)
+                observe(chunk)
             if swarm.member_steps >= WIDTH * steps:
                 return
 
-    def watch(lanes: np.ndarray) -> np.ndarray:
-        return screened.first_crossings(lanes, (lanes[0, 0] > 0).astype(int))
+    def watch(chunk: Chunk, watcher=screened) -> np.ndarray:
+        sides = (chunk.lanes[0, 0] > 0).astype(int)
+        return watcher.first_crossings(chunk.lanes, sides, chunk.extents)
 
-    def compare(lanes: np.ndarray) -> None:
-        plain = boundary.first_crossings(lanes, (lanes[0, 0] > 0).astype(int))
-        require(np.array_equal(watch(lanes), plain), "screened and plain crossings")
+    def count() -> None:
+        take = Tally(instruments).new_trajectory()
+        run(stepper, spacing, lambda chunk: take(chunk.lanes))
 
-    for _, chunk in zip(range(100), _swarm(stepper, WIDTH).chunks(frames, 1), strict=False):
-        compare(chunk.lanes)
+    crossings = 0
+    for chunk in islice(_swarm(stepper, WIDTH).chunks(frames, 1, bounded=True), 200):
+        plain = watch(chunk, boundary)
+        require(np.array_equal(watch(chunk), plain), "screened and plain crossings")
+        crossings += np.count_nonzero(plain >= 0)
+    require(crossings > 0, "no crossing to compare")
     counted = WIDTH * -(-steps // (frames * spacing)) * frames * spacing
     own = Stepper(Model(OWN_MODEL, mu=MU, alpha=ALPHA), "euler_maruyama", DT)
     return nanoseconds(
         {
             "bare step": Work(partial(run, stepper, spacing), counted),
             "watching φ₂ at every step": Work(partial(run, stepper, 1, watch), WIDTH * steps),
-            "counting boxes": Work(
-                lambda: run(stepper, spacing, Tally(instruments).new_trajectory()), counted
-            ),
+            "counting boxes": Work(count, counted),
             "the same drift from a user's file": Work(partial(run, own, spacing), counted),
             "Heun's method": Work(partial(run, _stepper("heun"), spacing), counted),
         }

@@ -1,28 +1,17 @@
-"""Numba kernels whose arithmetic is written once, in Python, and runs in vector lanes.
+"""Arithmetic that is written once, in Python, and runs in vector lanes.
 
 A kernel's body is an ordinary function. It is called once, at compile time, with `Lanes` in
 place of numbers, and each operation emits one LLVM vector instruction. So vectorisation does
 not depend on a compiler's heuristics, a user's drift needs no decorator, and LLVM lowers the
-vectors to whatever the CPU has. Nothing is cached on disk, where it could go stale or be
-loaded on another kind of node.
+vectors to whatever the CPU has.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-_TYPES = {
-    "float32": ir.FloatType(),
-    "float64": ir.DoubleType(),
-    "int32": ir.IntType(32),
-    "int64": ir.IntType(64),
-    "uint64": ir.IntType(64),
-}
 _BINARY_UFUNCS = {
     "add": lambda a, b: a + b,
     "subtract": lambda a, b: a - b,
@@ -61,9 +50,13 @@ def _operator(integer: str, real: str = "", reflected: bool = False) -> Callable
 def _comparison(symbol: str) -> Callable[..., "Lanes"]:
     def apply(self: "Lanes", other: Any) -> "Lanes":
         # The result is 0 or 1 in the operands' type, so that it can enter arithmetic.
-        compare = self.builder.fcmp_unordered if symbol == "!=" else self.builder.fcmp_ordered
+        builder = self.builder
+        real = builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered
+        compare, widen = (
+            (real, builder.uitofp) if self.is_real else (builder.icmp_signed, builder.zext)
+        )
         bits = compare(symbol, self.value, self.like(other).value)
-        result = Lanes(self.builder, self.builder.uitofp(bits, self.value.type))
+        result = Lanes(builder, widen(bits, self.value.type))
         result._bits = bits
         return result
 
@@ -71,7 +64,7 @@ def _comparison(symbol: str) -> Callable[..., "Lanes"]:
 
 
 class Lanes:
-    """One value in each lane of a vector (or a single index) inside a kernel being compiled."""
+    """One value in each lane of a vector (or a single one) inside a kernel being compiled."""
 
     def __init__(self, builder: Any, value: Any, factors: tuple[Any, Any] | None = None) -> None:
         self.builder, self.value, self._factors = builder, value, factors
@@ -79,6 +72,11 @@ class Lanes:
         self.width = getattr(value.type, "count", 0)
         self._element = getattr(value.type, "element", value.type)
         self.is_real = not isinstance(self._element, ir.IntType)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Integers count as signed."""
+        return np.dtype(self._element.intrinsic_name.replace("f", "float").replace("i", "int"))
 
     def like(self, other: Any) -> "Lanes":
         """`other` as lanes of this type."""
@@ -171,31 +169,51 @@ class Lanes:
         """This product as it is stored, not to be fused into a later sum."""
         return Lanes(self.builder, self.value)
 
-    def select(self, if_true: "Lanes", if_false: "Lanes") -> "Lanes":
-        bits = self._bits or (self != 0)._bits
-        return Lanes(self.builder, self.builder.select(bits, if_true.value, if_false.value))
+    @property
+    def bits(self) -> Any:
+        """LLVM's truth value of each lane."""
+        return self._bits or (self != 0)._bits
+
+    def select(self, if_true: "Lanes", if_false: Any) -> "Lanes":
+        chosen = self.builder.select(self.bits, if_true.value, if_true.like(if_false).value)
+        return Lanes(self.builder, chosen)
 
     def call(self, name: str, *others: "Lanes") -> "Lanes":
         """Apply the LLVM intrinsic `name`."""
         values = [self.value, *(other.value for other in others)]
         signature = ir.FunctionType(self.value.type, [value.type for value in values])
         symbol = f"llvm.{name}.v{self.width}{self._element.intrinsic_name}"
-        function = cgutils.get_or_insert_function(self.builder.module, signature, symbol)
+        module = self.builder.module
+        function = module.globals.get(symbol) or ir.Function(module, signature, symbol)
         return Lanes(self.builder, self.builder.call(function, values))
 
     def astype(self, dtype: Any) -> "Lanes":
-        """Convert signed integers or reals to reals."""
-        target = ir.VectorType(_TYPES[np.dtype(dtype).name], self.width)
-        if target == self.value.type:
+        """Convert as C does. Integers count as signed."""
+        element, builder = element_type(dtype), self.builder
+        if element == self._element:
             return self
-        widen = self.builder.fpext if np.dtype(dtype) == np.float64 else self.builder.fptrunc
-        convert = widen if self.is_real else self.builder.sitofp
-        return Lanes(self.builder, convert(self.value, target))
+        if not isinstance(element, ir.IntType):
+            widen = builder.fpext if element == ir.DoubleType() else builder.fptrunc
+            convert = widen if self.is_real else builder.sitofp
+        elif self.is_real:
+            convert = builder.fptosi
+        else:
+            convert = builder.sext if element.width > self._element.width else builder.trunc
+        return Lanes(builder, convert(self.value, _vector(element, self.width)))
 
     def view(self, dtype: Any, width: int = 0) -> "Lanes":
         """The same bits as another type."""
-        target = ir.VectorType(_TYPES[np.dtype(dtype).name], width or self.width)
+        target = _vector(element_type(dtype), width or self.width)
         return Lanes(self.builder, self.builder.bitcast(self.value, target))
+
+    def lane(self, position: Any) -> "Lanes":
+        return Lanes(self.builder, self.builder.extract_element(self.value, _index(position)))
+
+    def spread(self, width: int) -> "Lanes":
+        """This single value in every lane."""
+        empty = ir.Constant(ir.VectorType(self._element, 1), ir.Undefined)
+        single = Lanes(self.builder, self.builder.insert_element(empty, self.value, _index(0)))
+        return single.take([0] * width)
 
     def take(self, positions: Sequence[int], other: "Lanes | None" = None) -> "Lanes":
         """The lanes at `positions` of this vector followed by `other`."""
@@ -207,19 +225,44 @@ class Lanes:
 class Memory:
     """A C-contiguous array argument, addressed by flat position, without bounds checks."""
 
-    def __init__(self, builder: Any, pointer: Any, dtype: str) -> None:
-        self.builder, self._pointer, self._element = builder, pointer, _TYPES[dtype]
+    def __init__(self, builder: Any, pointer: Any, dtype: np.dtype) -> None:
+        self.builder, self.dtype, self._pointer = builder, dtype, pointer
 
     def _address(self, position: Any, width: int) -> Any:
-        index = position.value if isinstance(position, Lanes) else ir.IntType(64)(position)
-        address = self.builder.gep(self._pointer, [index])
-        return self.builder.bitcast(address, ir.VectorType(self._element, width).as_pointer())
+        address = self.builder.gep(self._pointer, [_index(position)])
+        return self.builder.bitcast(address, _vector(element_type(self.dtype), width).as_pointer())
 
-    def load(self, position: Any, width: int) -> Lanes:
-        return Lanes(self.builder, self.builder.load(self._address(position, width), align=4))
+    def load(self, position: Any, width: int = 0) -> Lanes:
+        """`width` consecutive values, or a single one."""
+        address = self._address(position, width)
+        return Lanes(self.builder, self.builder.load(address, align=self.dtype.itemsize))
 
     def store(self, position: Any, lanes: Lanes) -> None:
-        self.builder.store(lanes.value, self._address(position, lanes.width), align=4)
+        address = self._address(position, lanes.width)
+        self.builder.store(lanes.value, address, align=self.dtype.itemsize)
+
+    def gather(self, positions: Lanes) -> Lanes:
+        """The value at each lane's own position."""
+        values = ir.Constant(_vector(element_type(self.dtype), positions.width), ir.Undefined)
+        for k in range(positions.width):
+            value = self.load(positions.lane(k)).value
+            values = self.builder.insert_element(values, value, _index(k))
+        return Lanes(self.builder, values)
+
+
+def element_type(dtype: Any) -> Any:
+    dtype = np.dtype(dtype)
+    if dtype.kind in "iu":
+        return ir.IntType(8 * dtype.itemsize)
+    return {np.dtype("f4"): ir.FloatType(), np.dtype("f8"): ir.DoubleType()}[dtype]
+
+
+def _vector(element: Any, width: int) -> Any:
+    return ir.VectorType(element, width) if width else element
+
+
+def _index(position: Any) -> Any:
+    return position.value if isinstance(position, Lanes) else ir.IntType(64)(int(position))
 
 
 def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
@@ -249,23 +292,18 @@ def repeat(count: Lanes, body: Callable[..., Any], carried: Sequence[Lanes] = ()
     return current
 
 
-def compile_kernel(body: Callable[..., None]) -> Any:
-    """A numba function that runs `body`, whose arguments are `Memory` and 64-bit indices."""
-
-    @intrinsic
-    def emit(typing_context: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            def wrap(kind: Any, value: Any) -> Memory | Lanes:
-                if not isinstance(kind, numba.types.Array):
-                    return Lanes(builder, value)
-                if not kind.is_c_contig:
-                    raise TypeError("A kernel needs C-contiguous arrays.")
-                data = context.make_array(kind)(context, builder, value).data
-                return Memory(builder, data, str(kind.dtype))
-
-            body(*map(wrap, arguments, cgutils.unpack_tuple(builder, values[0])))
-            return context.get_dummy_value()
-
-        return numba.void(arguments), generate
-
-    return numba.njit(no_cfunc_wrapper=True)(lambda *arguments: emit(arguments))  # type: ignore
+def when(condition: Lanes, body: Callable[..., Any], carried: Sequence[Lanes] = ()) -> list[Lanes]:
+    """Emit `if any(condition): carried = body(*carried)`, for a condition that seldom holds."""
+    builder, bits = condition.builder, condition.bits
+    if condition.width:
+        mask = builder.bitcast(bits, ir.IntType(condition.width))
+        bits = builder.icmp_unsigned("!=", mask, mask.type(0))
+    skipped = builder.block
+    with builder.if_then(bits, likely=False):
+        changed = [*(body(*carried) or ())]
+        taken = builder.block
+    merged = [Lanes(builder, builder.phi(each.value.type)) for each in carried]
+    for variable, old, new in zip(merged, carried, changed, strict=True):
+        variable.value.add_incoming(old.value, skipped)
+        variable.value.add_incoming(new.value, taken)
+    return merged

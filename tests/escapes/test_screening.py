@@ -20,6 +20,12 @@ def with_false_lines(points):
     return x * (2.2 - x**2 - 2 * y**2)
 
 
+def screened_crossings(screened, lanes, sides, length=64):
+    stretches = lanes.reshape(2, -1, length, LANES).swapaxes(0, 1)
+    extents = np.stack([stretches.min(axis=2), stretches.max(axis=2)], axis=2)
+    return screened.first_crossings(lanes, sides, np.ascontiguousarray(extents))
+
+
 def ragged():
     boxes = Boxes(WINDOW, (64, 64))
     centres = np.meshgrid(*boxes.centres, indexing="ij")
@@ -38,7 +44,7 @@ def test_same_crossings_inside_and_outside_the_window(phi, kick):
         lanes = (steps.cumsum(axis=1) + np.outer([1, 0], 2 * sides - 1)[:, None]).astype(np.float32)
         live = sides[: 1 + repeat % LANES]
         expected = boundary.first_crossings(lanes, live)
-        np.testing.assert_array_equal(screened.first_crossings(lanes, live), expected)
+        np.testing.assert_array_equal(screened_crossings(screened, lanes, live), expected)
         outcomes += expected.tolist()
     assert min(outcomes) == -1 and max(outcomes) > 256
 
@@ -49,7 +55,7 @@ def test_a_single_frame_across_is_seen_at_any_place_in_a_chunk():
         lanes, expected = np.full((2, 128, LANES), -1.0), np.full(LANES, -1)
         lanes[0, frame, frame % 7], expected[frame % 7] = (1e-9, 1, 50)[frame % 3], frame
         np.testing.assert_array_equal(
-            screened.first_crossings(lanes, np.zeros(LANES, int)), expected
+            screened_crossings(screened, lanes, np.zeros(LANES, int)), expected
         )
     with pytest.raises(ValueError, match="cannot be screened"):
-        screened.first_crossings(np.zeros((2, 100, LANES)), np.zeros(LANES, int))
+        screened.first_crossings(lanes, np.zeros(LANES, int), np.zeros((3, 2, 2, LANES)))

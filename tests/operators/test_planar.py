@@ -1,48 +1,73 @@
 """EDMD's single-precision kernel against products in double precision."""
 
+from functools import cache
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from koopman_escape.models.model import Model
 from koopman_escape.operators.edmd import EdmdAccumulator, edmd
 from koopman_escape.operators.pairs import PairCutter
-from koopman_escape.operators.planar import PlanarSums
+from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
 from koopman_escape.operators.polynomials import Polynomials
 from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 
 
+@cache
+def kernel(degree):
+    return PlanarKernel(Polynomials.fit(np.random.default_rng(1).uniform(-1, 2, (2, 1500)), degree))
+
+
+def assert_sums(found, dictionary, x, y):
+    before, after, pairs = dictionary(x), dictionary(y), x.shape[1]
+    assert found.pairs == pairs
+    np.testing.assert_allclose(found.gram, before @ before.T, rtol=0, atol=1e-13 * pairs)
+    # Each factor takes a few roundings a degree, relative to functions of the size 1.
+    # A running sum takes 64 more, relative to itself.
+    eps, exact = np.finfo(np.float32).eps, before @ (after - before).T
+    rounding = {"rtol": np.sqrt(64) * eps, "atol": 16 * dictionary.degree * eps * np.sqrt(pairs)}
+    np.testing.assert_allclose(found.change, exact, **rounding)
+
+
 @pytest.mark.parametrize("degree", [1, 5])
-def test_sums_of_any_number_of_pairs(degree):
-    x, y = np.random.default_rng(1).uniform(-1, 2, (2, 2, 1500))
-    dictionary = Polynomials.fit(x, degree)
-    planar = PlanarSums(dictionary)
-    for pairs in (1, 511, 512, 513, 1500):
-        found = planar(x[:, :pairs], y[:, :pairs])
-        before, after = dictionary(x[:, :pairs]), dictionary(y[:, :pairs])
-        assert found.pairs == pairs
-        np.testing.assert_allclose(found.gram, before @ before.T, rtol=0, atol=1e-13 * pairs)
-        # Each factor takes a few roundings a degree, relative to functions of the size 1.
-        # A running sum takes 64 more, relative to itself.
-        eps, exact = np.finfo(np.float32).eps, before @ (after - before).T
-        rounding = {"rtol": np.sqrt(64) * eps, "atol": 16 * degree * eps * np.sqrt(pairs)}
-        np.testing.assert_allclose(found.change, exact, **rounding)
+@pytest.mark.parametrize("pairs", [0, 1, 2, 3, 1535, 1536, 1540, 12288, 12300])
+def test_sums_of_any_number_of_pairs(degree, pairs):
+    series = np.random.default_rng(1).uniform(-1, 2, (2, pairs + 1))
+    accumulator = PlanarAccumulator(kernel(degree))
+    accumulator.new_trajectory()(series)
+    assert_sums(accumulator.sums(), kernel(degree).dictionary, series[:, :-1], series[:, 1:])
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.lists(st.integers(1, 900), max_size=6), st.integers(1, 8))
+def test_interleaved_bundles_in_any_chunks_and_sums_on_the_way(cuts, members):
+    random, accumulator = np.random.default_rng(members), PlanarAccumulator(kernel(5))
+    bundles = [random.uniform(-1, 2, (2, 900, count)) for count in (members, 3)]
+    takers = [accumulator.new_trajectory() for _ in bundles]
+    for chunks in zip(*(np.split(each, sorted(cuts), axis=1) for each in bundles), strict=True):
+        for take, chunk in zip(takers, chunks, strict=True):
+            take(chunk)
+        accumulator.sums()
+    x, y = PairCutter(1).cut(np.concatenate(bundles, axis=2))
+    assert_sums(accumulator.sums(), kernel(5).dictionary, x, y)
 
 
 def test_slowest_rate_at_weak_noise_is_unharmed():
     model, lag, dt = Model(mu=1, alpha=0.2), 1.5, 0.05
     starts, seeds = np.tile(model.attractors.T, 4), np.random.SeedSequence(1).spawn(8)
     path = Swarm(Stepper(model, "heun", dt), starts, seeds).run(2**19, round(lag / dt))
-    x, y = PairCutter(1).cut(path)
-    # All pairs around the transitions, but only a share of the many within the wells.
-    kept = (np.abs(x[0]) < 0.5) | (np.abs(y[0]) < 0.5) | (np.arange(x.shape[1]) % 9 == 0)
-    x, y = x[:, kept], y[:, kept]
-    assert (x[0] * y[0] < 0).any()
-    dictionary = Polynomials.fit(x[:, ::50], 12)
+    # All frames around the transitions, but only a share of the many within the wells.
+    stretches = path.swapaxes(1, 2).reshape(2, -1, 256).swapaxes(1, 2)
+    crossing = np.ptp(np.sign(stretches[0]), axis=0) > 0
+    kept = stretches[:, :, crossing | (np.arange(len(crossing)) % 9 == 0)]
+    assert crossing.any()
+    dictionary = Polynomials.fit(kept.reshape(2, -1)[:, ::50], 12)
     spectra = []
-    for block_sums in (None, PlanarSums(dictionary)):
-        accumulator = EdmdAccumulator(dictionary, block_sums)
-        accumulator.add(x, y)
+    for accumulator in (EdmdAccumulator(dictionary), PlanarAccumulator(PlanarKernel(dictionary))):
+        accumulator.new_trajectory()(kept)
         spectra.append(edmd([accumulator.sums()], lag, 4).eigenvalues)
     assert -1e-4 < spectra[0][1].real < 0
     # A thousand transitions leave a sampling error of 3 %.

@@ -79,6 +79,18 @@ def test_a_path_depends_on_neither_chunks_nor_stride_nor_repacking():
     assert swarm.member_steps == 3 * NOISE_BLOCK * seen.sum()
 
 
+@pytest.mark.parametrize(("stride", "dtype"), [(1, np.float32), (3, np.float32), (200, np.float64)])
+def test_extents_bound_each_stretch_of_an_unchanged_path(stride, dtype):
+    chosen, frames = stepper("heun", dtype), 3 * NOISE_BLOCK
+    whole = Swarm(chosen, *members(WIDTH)).run(2 * frames, stride)
+    chunks = Swarm(chosen, *members(WIDTH)).chunks(frames, stride, bounded=True)
+    for path, chunk in zip(np.split(whole, 2, axis=1), chunks, strict=False):
+        stretches = path.reshape(2, 3, NOISE_BLOCK, WIDTH).swapaxes(0, 1)
+        np.testing.assert_array_equal(chunk.lanes, path)
+        np.testing.assert_array_equal(chunk.extents[:, :, 0], stretches.min(axis=2))
+        np.testing.assert_array_equal(chunk.extents[:, :, 1], stretches.max(axis=2))
+
+
 def test_single_precision_is_chosen_only_where_the_noise_drowns_its_rounding():
     assert Stepper(Model(alpha=0.2), "heun", 1e-3).dtype == np.float32
     assert Stepper(Model(alpha=1e-4), "heun", 1e-3).dtype == np.float64
@@ -141,7 +153,12 @@ def test_simulated_escapes_take_the_exact_time():
 
 
 def test_an_arrival_needs_the_other_wells_core():
-    arrivals = Arrivals(np.array([[-1.0], [1.0]]), np.full((2, 1), 0.01), np.array([0, 1]))
+    arrivals, wells, both = (
+        Arrivals(np.array([[-1.0], [1.0]]), np.full((2, 1), 0.01)),
+        np.array([0, 1]),
+        np.arange(2),
+    )
     lanes = np.array([[[-1, 1], [0.5, 0], [-1, 1], [0.9, 0], [0, -0.5], [-1.1, 1]]])
-    np.testing.assert_array_equal(arrivals.follow(np.arange(2), lanes, 1), [[2, 0], [3, 0]])
-    np.testing.assert_array_equal(arrivals.follow(np.arange(2), -lanes[:, :1], 1)[0], [1, 1])
+    np.testing.assert_array_equal(arrivals.follow(wells, both, lanes, 1), [[2, 0], [3, 0]])
+    np.testing.assert_array_equal(arrivals.follow(wells, both, -lanes[:, :1], 1)[0], [1, 1])
+    np.testing.assert_array_equal(wells, [1, 0])

@@ -10,9 +10,11 @@ import pytest
 
 def test_the_generic_profile_submits_long_jobs_with_resources_that_grow_on_retry(study):
     # A scheduler that records what it is asked for, and whose first node fails the job.
+    (study.folder / "broken").mkdir()
+    (study.folder / "broken" / "llvmlite.py").write_text("raise MemoryError")
     (study.folder / "submit.sh").write_text(
         'echo "[$1, $2]" >> requests\n'
-        '[ "$(wc -l < requests)" -gt 1 ] || export NUMBA_NUM_THREADS=0\n'
+        '[ "$(wc -l < requests)" -gt 1 ] || export PYTHONPATH="$PWD/broken:$PYTHONPATH"\n'
         'sh "$3" >> jobs.log 2>&1\n'
         "echo 1\n"
     )

@@ -51,7 +51,7 @@ def test_netcdf_files_describe_themselves(quick):
         with xr.open_dataset(path) as data:
             assert data.attrs["format_version"] == 1 and data.attrs["commit"]
             assert json.loads(data.attrs["settings"])["model"] == "double_well"
-            assert "numba" in json.loads(data.attrs["package_versions"])
+            assert "llvmlite" in json.loads(data.attrs["package_versions"])
             assert data.attrs["seed"] == "2026" or "reference" in path.parts
             for variable in data.variables.values():
                 assert variable.attrs["long_name"] and variable.attrs["units"]

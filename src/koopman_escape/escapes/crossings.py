@@ -35,7 +35,7 @@ class Boundary:
             shift[near] = np.linalg.norm(slopes, axis=0)
         return np.array([-phi - shift, phi - shift])
 
-    def first_crossings(self, lanes: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    def first_crossings(self, lanes: np.ndarray, sides: np.ndarray, *_: object) -> np.ndarray:
         """For each member, its first escaped frame or −1, by plain evaluation at every frame.
 
         `lanes` has shape (variables, frames, lanes), with the members in its leading lanes.

@@ -4,19 +4,21 @@ A map says in which cells a path has surely not escaped. A stretch of path whose
 rectangle covers only such cells is passed over, and φ is evaluated only at frames in other cells.
 """
 
-import numba
+from typing import Any
+
 import numpy as np
 
 from koopman_escape.escapes.crossings import Boundary
-from koopman_escape.lanes import Lanes, Memory, compile_kernel, repeat
+from koopman_escape.jit import Kernel
+from koopman_escape.lanes import Lanes, Memory, repeat, when
 
 _CELLS = 320
-_STRETCH = 64
 _SAFE, _UNSURE, _ESCAPED = 0, 1, 2
+_DONE = 2  # in place of a side: the lane is empty, or its member has surely escaped
 
 
 class ScreenedBoundary:
-    """A `Boundary` of two variables, mapped over `window`. Chunks hold a multiple of 64 frames."""
+    """A `Boundary` of two variables, mapped over `window`."""
 
     def __init__(self, boundary: Boundary, window: np.ndarray, lanes: int) -> None:
         self._boundary, self._lanes = boundary, lanes
@@ -32,90 +34,89 @@ class ScreenedBoundary:
         self._cells = np.pad(cells, ((0, 0), (1, 1), (1, 1)), constant_values=_UNSURE).astype("i1")
         unsafe = np.pad(self._cells != _SAFE, ((0, 0), (1, 0), (1, 0)))
         self._unsafe_below = unsafe.cumsum(axis=1).cumsum(axis=2).astype(np.int32)
-        self.extent_kernel = compile_kernel(self._emit_extents)
+        self._sides, self._suspects = np.empty(lanes, np.int32), np.empty((0, 2), np.int32)
+        self.kernel = Kernel(self._emit)
 
-    def first_crossings(self, lanes: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        """As `Boundary.first_crossings`."""
-        stretches, rest = divmod(lanes.shape[1], _STRETCH)
-        if rest or lanes.shape[::2] != (2, self._lanes):
+    def first_crossings(
+        self, lanes: np.ndarray, sides: np.ndarray, extents: np.ndarray
+    ) -> np.ndarray:
+        """As `Boundary.first_crossings`.
+
+        `extents` (stretches, variables, 2, lanes) holds the least and greatest value in each of
+        the chunk's equal stretches.
+        """
+        stretches, frames, members = len(extents), lanes.shape[1], len(sides)
+        if frames % stretches or lanes.shape[::2] != (2, self._lanes):
             raise ValueError(f"A chunk of shape {lanes.shape} cannot be screened.")
-        extents = np.empty((stretches, 4, self._lanes), lanes.dtype)
-        self.extent_kernel(lanes, stretches, extents)
-        suspects = np.empty((lanes.shape[1] * len(sides), 2), np.int32)
-        tables = self._geometry, self._cells, self._unsafe_below
-        found = _find_suspects(lanes, extents, sides, *tables, suspects)
-        first = np.full(len(sides), -1)
+        if len(self._suspects) < frames * members:
+            self._suspects = np.empty((frames * members, 2), np.int32)
+        self._sides[:members], self._sides[members:] = sides, _DONE
+        arrays = lanes, extents, self._sides, self._cells, self._unsafe_below, self._suspects
+        found = self.kernel(*arrays, stretches, frames // stretches)
+        first = np.full(members, -1)
         if found:
-            frame, lane = suspects[:found].T
+            frame, lane = self._suspects[:found].T
             margins = self._boundary.margins(lanes[:, frame, lane])
             escaped = margins[sides[lane], np.arange(found)] <= 0
-            members, earliest = np.unique(lane[escaped], return_index=True)
-            first[members] = frame[escaped][earliest]
+            crossed, earliest = np.unique(lane[escaped], return_index=True)
+            first[crossed] = frame[escaped][earliest]
         return first
 
-    def _emit_extents(self, chunk: Memory, stretches: Lanes, extents: Memory) -> None:
-        width = self._lanes
+    def _cell(self, value: Any, variable: int) -> Lanes:
+        low, density = self._geometry[:, variable]
+        position = np.maximum((value - low) * density + 1, 0)
+        return np.minimum(position, _CELLS + 1).astype(np.int32)
 
-        def stretch(index: Lanes) -> None:
-            for variable in range(2):
-                start = (stretches * variable + index) * (_STRETCH * width)
-                # Four frames to a vector, so that no comparison waits for the one before.
-                values = [chunk.load(start + k * width, 4 * width) for k in range(0, _STRETCH, 4)]
-                for row, pick in enumerate((np.minimum, np.maximum)):
-                    extreme = _fold(pick, values)
-                    quarters = [extreme.take(range(k * width, (k + 1) * width)) for k in range(4)]
-                    extents.store((index * 4 + (2 * variable + row)) * width, _fold(pick, quarters))
+    def _emit(
+        self,
+        lanes: Memory,
+        extents: Memory,
+        sides: Memory,
+        cells: Memory,
+        below: Memory,
+        suspects: Memory,
+        stretches: Lanes,
+        length: Lanes,
+    ) -> Lanes:
+        """List each member's frames in cells that are not safe, up to one that surely escaped."""
+        width, size = self._lanes, _CELLS + 2
 
-        repeat(stretches, stretch)
+        def stretch(index: Lanes, found: Lanes) -> list[Lanes]:
+            side = sides.load(0, width)
+            i0, i1, j0, j1 = (
+                self._cell(extents.load((index * 4 + k) * width, width), k // 2) + k % 2
+                for k in range(4)
+            )
+            a, b, c, d = (
+                below.gather(((side & 1) * (size + 1) + i) * (size + 1) + j)
+                for i, j in ((i0, j0), (i1, j1), (i0, j1), (i1, j0))
+            )
+            doubtful = (a + b != c + d) & (side != _DONE)
 
+            def member(lane: Lanes, found: Lanes) -> list[Lanes]:
+                count = doubtful.lane(lane).astype(np.int64) * length
+                return repeat(
+                    count, lambda k, found: look(lane, index * length + k, found), [found]
+                )
 
-def _fold(pick: np.ufunc, values: list[Lanes]) -> Lanes:
-    result = values[0]
-    for value in values[1:]:
-        result = pick(result, value)  # type: ignore[call-overload]
-    return result
+            return when(doubtful, lambda found: repeat(index.like(width), member, [found]), [found])
 
+        def look(lane: Lanes, frame: Lanes, found: Lanes) -> list[Lanes]:
+            side = sides.load(lane)
+            i, j = (
+                self._cell(lanes.load((stretches * length * k + frame) * width + lane, 1), k).lane(
+                    0
+                )
+                for k in range(2)
+            )
+            cell = cells.load(((side & 1) * size + i) * size + j).astype(np.int32)
 
-@numba.njit(inline="always")
-def _cell(value: float, geometry: np.ndarray, variable: int) -> np.uint64:
-    position = (value - geometry[0, variable]) * geometry[1, variable] + 1
-    position = position if position > 0 else 0.0
-    return np.uint64(np.int32(position if position < _CELLS + 1 else _CELLS + 1.0))
+            def note(found: Lanes) -> list[Lanes]:
+                suspects.store(found * 2, frame.astype(np.int32))
+                suspects.store(found * 2 + 1, lane.astype(np.int32))
+                sides.store(lane, (cell == _ESCAPED).select(side.like(_DONE), side))
+                return [found + 1]
 
+            return when((cell != _SAFE) & (side != _DONE), note, [found])
 
-@numba.njit
-def _find_suspects(
-    lanes: np.ndarray,
-    extents: np.ndarray,
-    sides: np.ndarray,
-    geometry: np.ndarray,
-    cells: np.ndarray,
-    below: np.ndarray,
-    suspects: np.ndarray,
-) -> int:
-    """List each member's frames in cells that are not safe, up to one that surely escaped."""
-    found, one = 0, np.uint64(1)
-    for lane in range(len(sides)):
-        side, escaped = np.uint64(sides[lane]), False
-        for stretch in range(len(extents)):
-            i0 = _cell(extents[stretch, 0, lane], geometry, 0)
-            i1 = _cell(extents[stretch, 1, lane], geometry, 0) + one
-            j0 = _cell(extents[stretch, 2, lane], geometry, 1)
-            j1 = _cell(extents[stretch, 3, lane], geometry, 1) + one
-            if (
-                below[side, i1, j1] + below[side, i0, j0]
-                == below[side, i0, j1] + below[side, i1, j0]
-            ):
-                continue
-            for frame in range(stretch * _STRETCH, (stretch + 1) * _STRETCH):
-                i = _cell(lanes[0, frame, lane], geometry, 0)
-                j = _cell(lanes[1, frame, lane], geometry, 1)
-                if cells[side, i, j] != _SAFE:
-                    suspects[found, 0], suspects[found, 1] = frame, lane
-                    found += 1
-                    escaped = cells[side, i, j] == _ESCAPED
-                    if escaped:
-                        break
-            if escaped:
-                break
-    return found
+        return repeat(stretches, stretch, [stretches.like(0)])[0]

@@ -3,18 +3,21 @@
 import json
 import platform
 import subprocess
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-_PACKAGES = ("koopman-escape", "numpy", "scipy", "numba", "llvmlite", "xarray", "netCDF4")
+_PACKAGES = ("koopman-escape", "numpy", "scipy", "llvmlite", "xarray", "netCDF4")
 _PACKAGE_FOLDER = Path(__file__).parents[1]
 
 
+@cache
 def versions() -> str:
     installed = {name: metadata.version(name) for name in _PACKAGES}
     return json.dumps({"python": platform.python_version(), **installed})
 
 
+@cache
 def commit() -> str:
     """The library's commit: as stamped when it was built, or that of its checkout."""
     stamp, checkout = _PACKAGE_FOLDER / "COMMIT", _PACKAGE_FOLDER.parents[1]

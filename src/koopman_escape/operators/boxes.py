@@ -1,9 +1,12 @@
 """A regular grid of boxes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-import numba
 import numpy as np
+
+from koopman_escape.jit import Kernel
+from koopman_escape.lanes import Lanes, Memory, repeat
 
 OUTSIDE = -1
 
@@ -19,7 +22,7 @@ class Boxes:
     def size(self) -> int:
         return int(np.prod(self.shape))
 
-    @property
+    @cached_property
     def widths(self) -> np.ndarray:
         return np.diff(self.window)[:, 0] / self.shape
 
@@ -36,19 +39,29 @@ class Boxes:
 
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The box of each point of shape (variables, ...); OUTSIDE if there is none, or for NaN."""
-        labels = np.zeros(points.shape[1:], np.int32)
-        for row, low, width, count in zip(
-            points, self.window[:, 0], self.widths, self.shape, strict=True
-        ):
-            real = row.dtype.type if row.dtype == np.float32 else np.float64
-            _refine(labels.reshape(-1), row.ravel(), real(low), real(1 / width), real(count))
+        points = np.ascontiguousarray(points, np.float32 if points.dtype == np.float32 else float)
+        if len(points) != len(self.shape):
+            raise ValueError(f"Points of {len(points)} variables do not fit boxes {self.shape}.")
+        labels = np.empty(points.shape[1:], np.int32)
+        self.kernel(points, labels, labels.size)
         return labels
 
+    @cached_property
+    def kernel(self) -> Kernel:
+        return Kernel(self._emit)
 
-@numba.njit
-def _refine(labels: np.ndarray, row: np.ndarray, low: float, density: float, count: float) -> None:
-    for k in range(len(labels)):
-        position = (row[k] - low) * density
-        inside = (position >= 0) & (position < count) & (labels[k] >= 0)
-        label = labels[k] * np.int32(count) + np.int32(position)
-        labels[k] = label if inside else OUTSIDE
+    def _emit(self, points: Memory, labels: Memory, size: Lanes) -> None:
+        axes = list(zip(self.window[:, 0], 1 / self.widths, self.shape, strict=True))
+
+        def locate(start: Lanes, width: int) -> None:
+            label, inside = start.like(0).astype(np.int32).spread(width), []
+            for k, (low, density, count) in enumerate(axes):
+                position = (points.load(size * k + start, width) - low) * density
+                label = label * count + position.astype(np.int32)
+                inside += [position >= 0, position < count]
+            for condition in inside:
+                label = condition.select(label, OUTSIDE)
+            labels.store(start, label)
+
+        repeat(size // 8, lambda k: locate(k * 8, 8))
+        repeat(size & 7, lambda k: locate(size - 1 - k, 1))

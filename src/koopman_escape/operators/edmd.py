@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from koopman_escape.errors import InputError
+from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.spectrum import Spectrum, build_spectrum, mode_order
 
 BLOCK = 4096
@@ -53,20 +54,17 @@ class EdmdSums:
         return np.array([(left * (sums @ right)).sum(axis=0) for sums in (self.change, self.gram)])
 
 
-BlockSums = Callable[[np.ndarray, np.ndarray], EdmdSums]
+def pair_sums(dictionary: Dictionary, x: np.ndarray, y: np.ndarray) -> EdmdSums:
+    """The sums of pairs of shape (variables, n), with all their features in memory."""
+    before = dictionary(x)
+    return EdmdSums(x.shape[1], before @ before.T, before @ (dictionary(y) - before).T)
 
 
 class EdmdAccumulator:
-    """Sums pairs in blocks of fixed size, so neither memory nor rounding depends on the chunks.
+    """Sums pairs in blocks of fixed size, so neither memory nor rounding depends on the chunks."""
 
-    `block_sums` replaces the double-precision products with a faster equivalent that never
-    holds a block's features, and so takes longer blocks.
-    """
-
-    def __init__(self, dictionary: Dictionary, block_sums: BlockSums | None = None) -> None:
+    def __init__(self, dictionary: Dictionary) -> None:
         self._dictionary = dictionary
-        self._block_sums = block_sums or self._products
-        self._block = 8 * BLOCK if block_sums else BLOCK
         zeros = np.zeros((dictionary.size, dictionary.size))
         self._sums = EdmdSums(0, zeros, zeros)
         self._waiting: np.ndarray | None = None
@@ -75,24 +73,25 @@ class EdmdAccumulator:
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
         """Add pairs of shape (variables, n)."""
         if self._waiting is None:
-            self._waiting = np.empty((2, len(x), self._block))
+            self._waiting = np.empty((2, len(x), BLOCK))
         while x.shape[1]:
-            taken = min(x.shape[1], self._block - self._filled)
+            taken = min(x.shape[1], BLOCK - self._filled)
             for row, source in zip(self._waiting, (x, y), strict=True):
                 row[:, self._filled : self._filled + taken] = source[:, :taken]
             x, y, self._filled = x[:, taken:], y[:, taken:], self._filled + taken
-            if self._filled == self._block:
+            if self._filled == BLOCK:
                 self._sums, self._filled = self.sums(), 0
+
+    def new_trajectory(self) -> Callable[[np.ndarray], None]:
+        """A function that adds the consecutive frames of one trajectory, chunk by chunk."""
+        cutter = PairCutter(1)
+        return lambda frames: self.add(*cutter.cut(frames))
 
     def sums(self) -> EdmdSums:
         """Everything added so far."""
         if self._waiting is None or not self._filled:
             return self._sums
-        return self._sums + self._block_sums(*self._waiting[:, :, : self._filled])
-
-    def _products(self, x: np.ndarray, y: np.ndarray) -> EdmdSums:
-        before = self._dictionary(x)
-        return EdmdSums(x.shape[1], before @ before.T, before @ (self._dictionary(y) - before).T)
+        return self._sums + pair_sums(self._dictionary, *self._waiting[:, :, : self._filled])
 
 
 def edmd(groups: Sequence[EdmdSums], lag: float, modes: int | None = None) -> Spectrum:
@@ -106,7 +105,7 @@ def edmd(groups: Sequence[EdmdSums], lag: float, modes: int | None = None) -> Sp
     changes, vectors = np.linalg.eig(whiten.T @ total.change @ whiten)
     order = mode_order(1 + changes)[:modes]
     left, right = whiten @ np.linalg.pinv(vectors).T[:, order], whiten @ vectors[:, order]
-    return build_spectrum(groups, total.pairs, lag, 1 + changes[order], left, right)
+    return build_spectrum(groups, total, total.pairs, lag, 1 + changes[order], left, right)
 
 
 def expand(dictionary: Dictionary, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -1,8 +1,36 @@
 """Lagged pairs from a trajectory that arrives in chunks."""
 
+from collections.abc import Callable
 from math import gcd
 
 import numpy as np
+
+_POINTS_IN_A_BATCH = 2**13
+
+
+class Batcher:
+    """Hands every so many frames of a trajectory to `use`, once they are worth a call."""
+
+    def __init__(self, every: int, use: Callable[[np.ndarray], None]) -> None:
+        self._every, self._use = every, use
+        self._next_frame = self._points = 0
+        self._waiting: list[np.ndarray] = []
+
+    def take(self, chunk: np.ndarray) -> None:
+        """`chunk` has shape (variables, frames, …), and may be overwritten afterwards."""
+        frames = chunk[:, self._next_frame :: self._every]
+        self._next_frame = (self._next_frame - chunk.shape[1]) % self._every
+        self._points += frames.size // len(frames)
+        if self._points >= _POINTS_IN_A_BATCH:
+            self._waiting.append(frames)
+            self.flush()
+        elif frames.size:
+            self._waiting.append(frames.copy())
+
+    def flush(self) -> None:
+        parts, self._waiting, self._points = self._waiting, [], 0
+        if parts:
+            self._use(np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0])
 
 
 class PairCutter:

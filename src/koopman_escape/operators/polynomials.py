@@ -11,6 +11,7 @@ import numpy as np
 # A little weight spread over the whole range keeps the polynomials bounded between clusters
 # and defined for a variable with few distinct values.
 _BACKGROUND_WEIGHT = 1e-4
+_FEW_POINTS = 256  # up to here, a call for each function costs more than a copy of them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +55,18 @@ class Polynomials:
     def truncated(self, degree: int) -> "Polynomials":
         return Polynomials(self.a[:, : 2 * degree], self.b[:, : 2 * degree])
 
-    def family(self, variable: int, x: Any, degree: int) -> list[Any]:
-        """p_0(x) … p_degree(x), for an array or vector lanes."""
-        a, b = self.a[variable].tolist(), self.b[variable].tolist()
-        values = [x * 0 + 1]
-        for k in range(degree):
-            following = (x - a[k]) * (1 / b[k]) * values[k]
-            values.append(following - values[k - 1] * (b[k - 1] / b[k]) if k else following)
-        return values
+    @cached_property
+    def recurrence(self) -> np.ndarray:
+        """The last arguments of `next_order`, of shape (variables, 2·degree, 3)."""
+        earlier = np.pad(self.b[:, :-1], ((0, 0), (1, 0))) if self.degree else self.b
+        return np.stack([self.a, 1 / self.b, earlier / self.b], axis=-1)
+
+    def family(self, variable: int, x: np.ndarray, degree: int) -> list[np.ndarray]:
+        """p_0(x) … p_degree(x)."""
+        values = [x * 0, x * 0 + 1]
+        for coefficients in self.recurrence[variable, :degree].tolist():
+            values.append(next_order(x, *values[-2:], *coefficients))
+        return values[1:]
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The functions at points of shape (variables, n), of shape (functions, n)."""
@@ -69,6 +74,9 @@ class Polynomials:
         features = np.ones((self.size, points.shape[1]))
         for variable, x in enumerate(points):
             family = self.family(variable, x, self.degree)
+            if len(x) <= _FEW_POINTS:
+                features *= np.array(family)[self.exponents[:, variable]]
+                continue
             for row, exponent in zip(features, self.exponents[:, variable], strict=True):
                 if exponent:
                     row *= family[exponent]
@@ -83,6 +91,11 @@ class Polynomials:
             earlier = b[k - 1] * products[k - 1] if k else 0
             products.append((products[k] @ times_x - a[k] * products[k] - earlier) / b[k])
         return np.array(products)
+
+
+def next_order(x: Any, previous: Any, current: Any, centre: Any, scale: Any, ratio: Any) -> Any:
+    """p_{k+1} from p_{k−1} and p_k, for arrays or vector lanes."""
+    return (x - centre) * scale * current - previous * ratio
 
 
 def _recurrence(values: np.ndarray, length: int) -> Sequence[np.ndarray]:

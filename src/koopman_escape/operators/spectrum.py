@@ -102,6 +102,7 @@ def mode_order(multipliers: np.ndarray) -> np.ndarray:
 
 def build_spectrum(
     groups: Sequence[Sums],
+    total: Sums,
     pairs: int,
     lag: float,
     multipliers: np.ndarray,
@@ -111,7 +112,7 @@ def build_spectrum(
     """Fix the scale and phase of ordered eigenpairs, and add the jackknife."""
 
     def mean_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return sum(group.project(first, second)[1] for group in groups) / pairs
+        return total.project(first, second)[1] / pairs
 
     left, right = left.astype(complex), right.astype(complex)
     peak = right[np.nanargmax(np.abs(right), axis=0), np.arange(right.shape[1])]

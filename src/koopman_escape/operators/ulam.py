@@ -73,7 +73,7 @@ def ulam(groups: Sequence[Counts], lag: float, modes: int = 6) -> Spectrum:
     order = mode_order(multipliers)[:modes]
     left, right = np.full((2, total.matrix.shape[0], len(order)), np.nan, complex)
     left[states], right[states] = densities[:, order] / visits[:, None], vectors[:, order]
-    return build_spectrum(groups, int(visits.sum()), lag, multipliers[order], left, right)
+    return build_spectrum(groups, total, int(visits.sum()), lag, multipliers[order], left, right)
 
 
 def _leading(

@@ -1,7 +1,12 @@
 """When a simulated member has arrived in another well. This ends training runs, nothing else."""
 
-import numba
+from functools import partial
+from typing import Any
+
 import numpy as np
+
+from koopman_escape.jit import Kernel
+from koopman_escape.lanes import Lanes, Memory, repeat, when
 
 
 class Arrivals:
@@ -11,43 +16,53 @@ class Arrivals:
     variance there, is below dimension + 2: the bulk of the well, far from any boundary.
     """
 
-    def __init__(self, attractors: np.ndarray, variances: np.ndarray, wells: np.ndarray) -> None:
+    def __init__(self, attractors: np.ndarray, variances: np.ndarray) -> None:
         self._attractors = np.array(attractors, dtype=float)
         self._precisions = 1 / np.maximum(variances, 1e-6 * np.max(variances))
-        self._wells = np.array(wells, dtype=np.int64)
+        self._kernels: dict[int, Kernel] = {}
 
-    def follow(self, members: np.ndarray, lanes: np.ndarray, every: int) -> np.ndarray:
-        """Look at every so many frames of a chunk.
+    def follow(
+        self, wells: np.ndarray, members: np.ndarray, lanes: np.ndarray, every: int
+    ) -> np.ndarray:
+        """Look at every so many frames of a chunk, and keep the members' `wells` up to date.
 
         Returns each member's number of arrivals and the frame of its first, as two rows.
         """
-        found = np.zeros((2, len(members)), np.int64)
-        _follow(lanes, every, members, self._attractors, self._precisions, self._wells, found)
-        return found
+        _, frames, width = lanes.shape
+        if width not in self._kernels:
+            self._kernels[width] = Kernel(partial(self._emit, width))
+        found = np.zeros((3, width), np.int64)
+        found[2, : len(members)] = wells[members]
+        self._kernels[width](lanes, found, frames, every)
+        wells[members] = found[2, : len(members)]
+        return found[:2, : len(members)]
 
+    def _emit(self, width: int, lanes: Memory, found: Memory, frames: Lanes, every: Lanes) -> None:
+        variables = range(self._attractors.shape[1])
 
-@numba.njit
-def _follow(
-    lanes: np.ndarray,
-    every: int,
-    members: np.ndarray,
-    attractors: np.ndarray,
-    precisions: np.ndarray,
-    wells: np.ndarray,
-    found: np.ndarray,
-) -> None:
-    for frame in range(every - 1, lanes.shape[1], every):
-        for lane in range(len(members)):
-            nearest, least = wells[members[lane]], len(lanes) + 2.0
-            for well in range(len(attractors)):
-                square = 0.0
-                for k in range(len(lanes)):
-                    offset = lanes[k, frame, lane] - attractors[well, k]
-                    square += offset * offset * precisions[well, k]
-                if square < least:
-                    nearest, least = well, square
-            if nearest != wells[members[lane]]:
-                wells[members[lane]] = nearest
-                if found[0, lane] == 0:
-                    found[1, lane] = frame
-                found[0, lane] += 1
+        def look(index: Lanes) -> None:
+            frame = (index + 1) * every - 1
+            point = [
+                lanes.load((frames * k + frame) * width, width).astype(float) for k in variables
+            ]
+            nearest = before = found.load(2 * width, width)
+            least = point[0].like(len(variables) + 2)
+            for well, core in enumerate(zip(self._attractors, self._precisions, strict=True)):
+                terms = zip(point, *core, strict=True)
+                square: Any = sum((x - centre) ** 2 * weight for x, centre, weight in terms)
+                closer = square < least
+                nearest, least = (
+                    closer.select(before.like(well), nearest),
+                    closer.select(square, least),
+                )
+
+            def arrive() -> None:
+                count, first = found.load(0, width), found.load(width, width)
+                found.store(width, (moved & (count == 0)).select(frame.spread(width), first))
+                found.store(0, count + moved)
+                found.store(2 * width, nearest)
+
+            moved = nearest != before
+            when(moved, arrive)
+
+        repeat(frames // every, look)

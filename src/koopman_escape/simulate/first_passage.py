@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_escape.simulate.swarm import Swarm
+from koopman_escape.simulate.stepper import NOISE_BLOCK
+from koopman_escape.simulate.swarm import Swarm, chunk_frames
 
 
 class Passages(NamedTuple):
@@ -16,10 +17,21 @@ class Passages(NamedTuple):
     points: np.ndarray
 
 
+def watched_frames(expected_frames: float, variables: int, screened: bool) -> int:
+    """The frames in a chunk. Screening leaves few to read again, so it takes chunks beyond cache.
+
+    The square root balances the calls against the steps that members make after their escape.
+    """
+    if not screened:
+        return chunk_frames(4 * expected_frames, variables)
+    frames = min(expected_frames / 4, 64 * np.sqrt(expected_frames), 2**16)
+    return max(int(frames // NOISE_BLOCK), 1) * NOISE_BLOCK
+
+
 def first_passages(
     swarm: Swarm,
     sides: np.ndarray,
-    first_crossings: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    first_crossings: Callable[..., np.ndarray],
     frames: int,
     stride: int,
     most_looks: int,
@@ -27,16 +39,17 @@ def first_passages(
 ) -> Passages:
     """Look every `stride` steps. A member still inside after `most_looks` is censored there.
 
-    `follow` is given the fields of each chunk and its first crossings.
+    `first_crossings` is given each chunk's lanes, sides and extents. `follow` is given its members,
+    earlier frames, lanes and first crossings.
     """
     looks, escaped = np.zeros(len(sides), np.int64), np.zeros(len(sides), bool)
     points: dict[int, np.ndarray] = {}
-    for members, earlier, lanes in swarm.chunks(frames, stride):
-        first = first_crossings(lanes, sides[members])
+    for members, earlier, lanes, extents in swarm.chunks(frames, stride, bounded=True):
+        first = first_crossings(lanes, sides[members], extents)
         if follow:
             follow(members, earlier, lanes, first)
         last = most_looks - earlier - 1
-        if last >= frames and first.max() < 0:
+        if last >= frames and max(first.tolist()) < 0:
             continue
         for lane, (member, frame) in enumerate(zip(members, first, strict=True)):
             escaped[member] = 0 <= frame <= last

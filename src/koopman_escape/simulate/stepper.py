@@ -1,18 +1,19 @@
 """The hot kernel: steps of eight members at once."""
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from koopman_escape.lanes import Lanes, Memory, aligned_zeros, compile_kernel, repeat
+from koopman_escape.jit import Kernel
+from koopman_escape.lanes import Lanes, Memory, aligned_zeros, repeat, when
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.integrators import INTEGRATORS
 from koopman_escape.simulate.noise import halves, next_word, normal_pair, word_order
 
 WIDTH = 8
 NOISE_BLOCK = 128
-_NORMALS_AT_ONCE = 32
+_NORMALS_AT_ONCE = 16
 
 
 class Stepper:
@@ -27,9 +28,9 @@ class Stepper:
         self.dtype = np.dtype(dtype or _precision(model, dt))
         self._step = partial(INTEGRATORS[integrator], self._drift)
         self._words = -(-model.noise.shape[1] // 2)
-        self._block = max(NOISE_BLOCK >> (self._words - 1).bit_length(), _NORMALS_AT_ONCE // 2)
-        self._noise = [aligned_zeros(self._words * self._block * WIDTH, np.int32) for _ in range(2)]
-        self.kernels: dict[int, Any] = {}
+        self._block = max(NOISE_BLOCK >> (self._words - 1).bit_length(), 16)
+        self._noise = aligned_zeros(4 * self._words * self._block * WIDTH, np.int32)
+        self.kernels: dict[tuple[int, bool], Kernel] = {}
 
     def advance(
         self,
@@ -38,15 +39,19 @@ class Stepper:
         out: np.ndarray,
         stride: int,
         width: int = WIDTH,
+        extents: np.ndarray | None = None,
     ) -> None:
         """Fill `out` (variables, frames, WIDTH) with the state after every `stride` steps.
 
         `state` (variables, WIDTH) and `streams` (4, WIDTH) change in place. A `width` of 2 or 4
-        moves only that many leading members, in less time.
+        moves only that many leading members, in less time. `extents` (stretches, variables, 2,
+        WIDTH) is filled with the least and greatest value in every `NOISE_BLOCK` frames.
         """
-        if width not in self.kernels:
-            self.kernels[width] = compile_kernel(partial(self._emit, width))
-        self.kernels[width](state, streams, out, out.shape[1], stride, *self._noise)
+        variant = width, extents is not None
+        if variant not in self.kernels:
+            self.kernels[variant] = Kernel(partial(self._emit, *variant))
+        arrays = state, streams, out, self._noise, out if extents is None else extents
+        self.kernels[variant](*arrays, out.shape[1], stride)
 
     def _drift(self, state: Any) -> list[Any]:
         with self.model.explaining("running drift(state, p) on many members at once"):
@@ -55,72 +60,134 @@ class Stepper:
     def _emit(
         self,
         width: int,
+        bounded: bool,
         state: Memory,
         streams: Memory,
         out: Memory,
+        noise: Memory,
+        extents: Memory,
         frames: Lanes,
         stride: Lanes,
-        lows: Memory,
-        highs: Memory,
     ) -> None:
-        """Alternate two loops: bits to normal numbers in place, then steps that refill the bits.
+        """One loop steps a block, makes the next one's normal numbers, and draws the bits after.
 
-        A step waits on the one before, which leaves room for the generator. The conversion has
-        no such chain and runs across time, so it fills the vectors even for a narrow pack.
+        A step waits on the one before, which leaves room for the other two. They have no such
+        chain, and the conversion runs across time, so it fills the vectors even for a narrow pack.
         """
         variables, order = range(self.model.dimension), word_order(width)
         # The noise's size is folded into the conversion, as far as float32's range allows.
         kick_matrix = self.model.noise * np.sqrt(self.dt)
         deviation = np.clip(np.abs(kick_matrix).max(), 1e-12, 1e12)
         mixing = kick_matrix / deviation
+        # A turn of the loop makes enough steps to use a full conversion.
+        steps = max(_NORMALS_AT_ONCE // width >> (self._words - 1).bit_length(), 1)
+        row, turns = steps * self._words * width, frames.like(self._block // steps)
 
-        def places(step: Lanes) -> list[Lanes]:
-            return [(step * self._words + word) * width for word in range(self._words)]
+        def places(turn: Lanes, step: Any) -> list[Lanes]:
+            """A turn has four rows of `noise`: low bits, high bits and two of normal numbers."""
+            return [turn * (4 * row) + (step * self._words + k) * width for k in range(self._words)]
 
-        def draw(step: Lanes, *parts: Lanes) -> list[Lanes]:
-            generator = list(parts)
-            for place in places(step):
+        def draw(turn: Lanes, step: int, generator: Any) -> list[Lanes]:
+            for place in places(turn, step):
                 word, generator = next_word(*generator)
-                for memory, bits in zip((lows, highs), halves(word), strict=True):
-                    memory.store(place, bits)
+                for k, bits in enumerate(halves(word)):
+                    noise.store(place + k * row, bits)
             return generator
 
-        def convert(index: Lanes) -> None:
-            place = index * _NORMALS_AT_ONCE
-            low, high = (memory.load(place, _NORMALS_AT_ONCE) for memory in (lows, highs))
-            normals = normal_pair(low, high, deviation)
-            for memory, values in zip((lows, highs), normals, strict=True):
-                memory.store(place, values.view(np.int32))
+        def draw_turn(turn: Lanes, *parts: Lanes) -> list[Lanes]:
+            generator = list(parts)
+            for step in range(steps):
+                generator = draw(turn, step, generator)
+            return generator
 
-        def advance(step: Lanes, frame: Lanes, countdown: Lanes, *carried: Lanes) -> list[Lanes]:
+        def convert(turn: Lanes) -> None:
+            for start in range(0, row, _NORMALS_AT_ONCE):
+                place, size = turn * (4 * row) + start, min(row - start, _NORMALS_AT_ONCE)
+                low, high = (noise.load(place + k * row, size) for k in range(2))
+                for k, normals in enumerate(normal_pair(low, high, deviation), 2):
+                    noise.store(place + k * row, normals.view(np.int32))
+
+        def kicks(turn: Lanes, step: Any) -> list[Lanes]:
             normals = [
-                memory.load(place, width).view(np.float32).astype(self.dtype)
-                for place in places(step)
-                for memory in (lows, highs)
+                noise.load(place + k * row, width).view(np.float32).astype(self.dtype)
+                for place in places(turn, step)
+                for k in (2, 3)
             ]
-            kick = [_combine(row, normals) for row in mixing]
-            position = self._step(carried[4:], self.dt, kick)
-            for k in variables:
-                out.store((frames * k + frame) * WIDTH, position[k])
-            # Every step overwrites the current frame; the sign bit says when to move on.
-            due = (countdown - 1) >> 63
-            return [frame + due, countdown - 1 + due * stride, *draw(step, *carried[:4]), *position]
+            return [_combine(weights, normals) for weights in mixing]
 
-        def block(index: Lanes, *carried: Lanes) -> list[Lanes]:
-            # Saved before the next block's bits are drawn, which this call may never use.
-            for k, part in enumerate(carried[2:6]):
+        def move(kick: list[Lanes], frame: Lanes, countdown: Lanes, *before: Lanes) -> list[Lanes]:
+            position = self._step(before, self.dt, kick)
+
+            def keep(*_: Lanes) -> list[Lanes]:
+                for k in variables:
+                    out.store((frames * k + frame) * WIDTH, position[k])
+                return [frame + 1, stride]
+
+            return [*when(countdown == 1, keep, [frame, countdown - 1]), *position]
+
+        def turn(index: Lanes, *carried: Lanes) -> list[Lanes]:
+            generator, moving = list(carried[:4]), list(carried[4:])
+            ready = [kicks(index, step) for step in range(steps)]
+            convert(index)
+            for step, kick in enumerate(ready):
+                moving, generator = move(kick, *moving), draw(index, step, generator)
+            return [*generator, *moving]
+
+        def save(generator: Any) -> None:
+            for k, part in enumerate(generator):
                 streams.store(k * WIDTH, part.take(order))
-            repeat(index.like(self._words * self._block * width // _NORMALS_AT_ONCE), convert)
-            beyond = frames * stride - (index + 1) * self._block
-            return repeat((beyond >> 63) * beyond + self._block, advance, carried)
+
+        def bound(since: Lanes, until: Lanes) -> None:
+            """Stretches are bounded as they end, while their frames are in the nearest cache."""
+            if bounded:
+                first = since // NOISE_BLOCK
+                repeat(until // NOISE_BLOCK - first, lambda k: stretch(first + k))
+
+        def stretch(index: Lanes) -> None:
+            for k in variables:
+                start = (frames * k + index * NOISE_BLOCK) * WIDTH
+                for end, extreme in enumerate(_extremes(out, start)):
+                    extents.store(((index * len(variables) + k) * 2 + end) * WIDTH, extreme)
+
+        def block(_: Lanes, *before: Lanes) -> list[Lanes]:
+            save(before[:4])  # the bits drawn from here on may be for a later call
+            after = repeat(turns, turn, before)
+            bound(before[4], after[4])
+            return after
+
+        def last(step: Lanes, *moving: Lanes) -> list[Lanes]:
+            return move(kicks(step // steps, step & (steps - 1)), *moving)
 
         generator = [streams.load(k * WIDTH, width).take(order) for k in range(4)]
-        generator = repeat(frames.like(self._block), draw, generator)
+        generator = repeat(turns, draw_turn, generator)
+        save(generator)
+        repeat(turns, convert)
+        generator = repeat(turns, draw_turn, generator)
         position = [state.load(k * WIDTH, width) for k in variables]
-        blocks = (frames * stride + (self._block - 1)) // self._block
-        final = repeat(blocks, block, [frames.like(0), stride - 1, *generator, *position])
+        blocks = (frames * stride - (frames > 0)) // self._block
+        moving = repeat(blocks, block, [*generator, frames.like(0), stride, *position])[4:]
+        final = repeat(frames * stride - blocks * self._block, last, moving)
+        bound(moving[0], final[0])
         for k in variables:
-            state.store(k * WIDTH, final[6 + k])
+            state.store(k * WIDTH, final[2 + k])
+
+
+def _extremes(frames: Memory, start: Lanes) -> list[Lanes]:
+    """Each lane's least and greatest value in `NOISE_BLOCK` frames."""
+    picks: Any = np.minimum, np.maximum
+    together = 4  # frames in a vector, so that no comparison waits for the one before
+
+    def widen(index: Lanes, *extremes: Lanes) -> list[Lanes]:
+        places = (start + (index * 4 + k) * (together * WIDTH) for k in range(4))
+        values = [frames.load(place, together * WIDTH) for place in places]
+        return [reduce(pick, values, each) for pick, each in zip(picks, extremes, strict=True)]
+
+    first = frames.load(start, together * WIDTH)
+    wide = repeat(start.like(NOISE_BLOCK // (4 * together)), widen, [first, first])
+    return [
+        reduce(pick, [each.take(range(k * WIDTH, (k + 1) * WIDTH)) for k in range(together)])
+        for pick, each in zip(picks, wide, strict=True)
+    ]
 
 
 def _combine(weights: np.ndarray, normals: list[Lanes]) -> Lanes:

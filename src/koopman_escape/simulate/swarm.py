@@ -15,7 +15,7 @@ from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
 LOG = logging.getLogger(__name__)
 _SECONDS_BETWEEN_REPORTS = 20
 # A narrower kernel repays its compilation only in runs of more steps than this.
-_NARROW_AFTER = 2**23
+_NARROW_AFTER = 2**25
 _VALUES_IN_A_CHUNK = 2**15
 
 
@@ -26,6 +26,8 @@ class Chunk(NamedTuple):
     earlier_frames: int
     lanes: np.ndarray
     """Of shape (variables, frames, WIDTH); only the leading lanes, one a member, are live."""
+    extents: np.ndarray | None
+    """If asked for, the bounds of its stretches, as `Stepper.advance` gives them."""
 
     @property
     def frames(self) -> np.ndarray:
@@ -53,10 +55,12 @@ class Swarm:
     def retire(self, members: np.ndarray | int) -> None:
         self._running[members] = False
 
-    def chunks(self, frames: int, stride: int) -> Iterator[Chunk]:
+    def chunks(self, frames: int, stride: int, bounded: bool = False) -> Iterator[Chunk]:
         """Rounds of one chunk for each pack, in the members' order, while any member runs."""
         shape = (len(self._state), frames, WIDTH)
         lanes = aligned_zeros(int(np.prod(shape)), self._stepper.dtype).reshape(shape)
+        stretches = (frames // NOISE_BLOCK, len(self._state), 2, WIDTH)
+        extents = np.zeros(stretches, lanes.dtype) if bounded else None
         done, report_at = 0, time.monotonic() + _SECONDS_BETWEEN_REPORTS
         while running := np.count_nonzero(self._running):
             packs = self._pack()
@@ -64,11 +68,11 @@ class Swarm:
                 for members, state, streams in packs:
                     narrow = done * stride > _NARROW_AFTER and len(members) <= WIDTH // 2
                     width = (2 if len(members) <= 2 else 4) if narrow else WIDTH
-                    self._stepper.advance(state, streams, lanes, stride, width)
+                    self._stepper.advance(state, streams, lanes, stride, width, extents)
                     self._check(state)
                     self.member_steps += len(members) * frames * stride
                     self.lane_steps += width * frames * stride
-                    yield Chunk(members, done, lanes)
+                    yield Chunk(members, done, lanes, extents)
                 done += frames
                 if time.monotonic() > report_at:
                     report_at += _SECONDS_BETWEEN_REPORTS
@@ -99,7 +103,7 @@ class Swarm:
         ]
 
     def _check(self, state: np.ndarray) -> None:
-        if not np.isfinite(state).all():
+        if np.count_nonzero(np.isfinite(state)) < state.size:
             raise InputError(
                 f"The simulation blew up with dt = {self._stepper.dt:g} at "
                 f"{dict(self._stepper.model.parameters)}. Use a shorter time step (a smaller "

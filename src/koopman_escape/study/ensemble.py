@@ -43,15 +43,16 @@ class _Run:
         # Arrivals are looked for often enough to miss about one in a thousand.
         pause = max(self._scales.relaxation_time, min(self._scales.escape_times) / 1000)
         self._every = int(np.clip(pause / frame, 1, 64))
+        variances = np.diagonal(self._scales.covariances, axis1=1, axis2=2)
+        self._arrivals = Arrivals(self._model.attractors, variances)
 
     def until_arrival(self, groups: range) -> Iterator[Group]:
         """Each member stops on arriving in another well. All groups share the lanes."""
         swarm, wells, group_of = self._members.start(groups)
-        arrivals = self._arrivals(wells)
         tallies = {group: Tally(self.instruments) for group in groups}
         takers = [tallies[group].new_trajectory() for group in group_of]
         for chunk in self._chunks(swarm):
-            found = arrivals.follow(chunk.members, chunk.lanes, self._every)
+            found = self._arrivals.follow(wells, chunk.members, chunk.lanes, self._every)
             for lane, (member, count, first) in enumerate(zip(chunk.members, *found, strict=True)):
                 end = first + 1 if count else None
                 takers[member](self._model.observe(chunk.lanes[:, :end, lane : lane + 1]))
@@ -66,7 +67,7 @@ class _Run:
         plan = self._plan
         for group in groups:
             swarm, wells, _ = self._members.start([group])
-            arrivals, tally = self._arrivals(wells), Tally(self.instruments)
+            tally = Tally(self.instruments)
             take = tally.new_trajectory()
             for chunk in self._chunks(swarm):
                 lanes, done = chunk.lanes, False
@@ -74,7 +75,8 @@ class _Run:
                     left = plan["expected_frames"] - chunk.earlier_frames
                     lanes, done = np.ascontiguousarray(lanes[:, :left]), left <= self._frames
                 take(self._model.observe(lanes))
-                tally.transitions += arrivals.follow(chunk.members, lanes, self._every)[0].sum()
+                found = self._arrivals.follow(wells, chunk.members, lanes, self._every)
+                tally.transitions += found[0].sum()
                 if done or tally.transitions >= plan.get("transitions", np.inf):
                     break
             LOG.info("group %d of %d done", groups.index(group) + 1, len(groups))
@@ -90,10 +92,6 @@ class _Run:
                     "expected. Use stronger noise, or give the model a `potential`."
                 )
             yield chunk
-
-    def _arrivals(self, wells: np.ndarray) -> Arrivals:
-        variances = np.diagonal(self._scales.covariances, axis1=1, axis2=2)
-        return Arrivals(self._model.attractors, variances, wells)
 
     def _pilot(self) -> np.ndarray:
         """Short runs from each attractor, of shape (variables, wells, frames, members)."""

@@ -12,9 +12,8 @@ from koopman_escape.escapes.killed import StoppedCounts
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.io.netcdf import TIME, described
 from koopman_escape.operators.boxes import Boxes
-from koopman_escape.simulate.first_passage import first_passages
+from koopman_escape.simulate.first_passage import first_passages, watched_frames
 from koopman_escape.simulate.stepper import WIDTH
-from koopman_escape.simulate.swarm import chunk_frames
 from koopman_escape.study.members import Members, share
 
 LOG = logging.getLogger(__name__)
@@ -38,7 +37,7 @@ def simulate_escapes(
         swarm,
         wells,
         watcher.first_crossings,
-        chunk_frames(4 * plan["expected_frames"], model.dimension),
+        watched_frames(plan["expected_frames"], model.dimension, bool(plan["window"])),
         plan["stride"],
         plan["most_frames"],
         stopped.follow if stopped else None,

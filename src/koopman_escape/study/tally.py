@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from math import gcd
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,11 @@ import numpy as np
 from koopman_escape.operators.boxes import OUTSIDE, Boxes
 from koopman_escape.operators.counting import TransitionCounter
 from koopman_escape.operators.edmd import EdmdAccumulator
-from koopman_escape.operators.pairs import PairCutter
-from koopman_escape.operators.planar import PlanarSums
+from koopman_escape.operators.pairs import Batcher, PairCutter
+from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
 from koopman_escape.study.ensemble_file import VISIT_BOXES, Group
 
 _SAMPLE = 256
-_BAND_ROWS, _MOST_BAND_CELLS = 8, 2**24
 
 
 @dataclass
@@ -27,32 +28,32 @@ class Instruments:
     def __post_init__(self) -> None:
         plan, window = self.plan, self.plan["window"]
         self.edmd, self.ulam = plan.get("edmd", []), plan.get("ulam", [])
-        self.products: dict[int | None, Any] = {}
+        self.accumulators: dict[int | None, Callable[[], Any]] = {}
         for degree in {each["degree"] for each in self.edmd}:
             functions = self.dictionary.truncated(degree) if degree else self.dictionary
-            fast = window is not None and plan["float32"] and degree
-            self.products[degree] = functions, PlanarSums(functions) if fast else None
+            self.accumulators[degree] = partial(EdmdAccumulator, functions)
+            if window is not None and plan["float32"] and degree:
+                self.accumulators[degree] = partial(PlanarAccumulator, PlanarKernel(functions))
         self.boxes = Boxes(np.array(window), tuple(plan["boxes"])) if self.ulam else None
         self.visit_boxes = Boxes(np.array(window), VISIT_BOXES) if window and self.edmd else None
 
 
-def band_reach(boxes: Boxes) -> int:
-    """How far apart in number two boxes are at most, for nearly all pairs of successive frames."""
-    return min(_BAND_ROWS * boxes.shape[1], _MOST_BAND_CELLS // (2 * boxes.size))
+def _paired(lag: int, stride: int, add: Callable[[np.ndarray, np.ndarray], None]) -> Batcher:
+    every = gcd(lag, stride)
+    cutter = PairCutter(lag // every, stride // every)
+    return Batcher(every, lambda frames: add(*cutter.cut(frames)))
 
 
 class Tally:
     def __init__(self, instruments: Instruments) -> None:
         self._with = instruments
         self._accumulators = [
-            EdmdAccumulator(*instruments.products[each["degree"]]) for each in instruments.edmd
+            instruments.accumulators[each["degree"]]() for each in instruments.edmd
         ]
+        self._batchers: list[Batcher] = []
         boxes = instruments.boxes
-        # Only the first lag has many pairs: one a frame.
         self._counters = [
-            TransitionCounter(boxes.size, 0 if k else band_reach(boxes))
-            for k in range(len(instruments.ulam))
-            if boxes
+            TransitionCounter(boxes.size, boxes.shape[1]) for _ in instruments.ulam if boxes
         ]
         self._visits = np.zeros(VISIT_BOXES if instruments.visit_boxes else (0, 0), np.int64)
         self._sample: list[np.ndarray] = []
@@ -61,26 +62,36 @@ class Tally:
 
     def new_trajectory(self) -> Callable[[np.ndarray], None]:
         """A function that takes the chunks (variables, frames, members) of one bundle in turn."""
-        edmd = [PairCutter(each["lag"], each["lag"]) for each in self._with.edmd]
-        ulam = [PairCutter(each["lag"], each["stride"]) for each in self._with.ulam]
+        edmd = [
+            Batcher(each["lag"], accumulator.new_trajectory())
+            for each, accumulator in zip(self._with.edmd, self._accumulators, strict=True)
+        ]
+        if self._with.visit_boxes:
+            edmd.append(_paired(self._with.edmd[0]["lag"], self._with.edmd[0]["lag"], self._visit))
+        ulam = [
+            _paired(each["lag"], each["stride"], counter.add)
+            for each, counter in zip(self._with.ulam, self._counters, strict=True)
+        ]
+        self._batchers += edmd + ulam
 
         def take(chunk: np.ndarray) -> None:
             self._frames += chunk[0].size
             self._thin(chunk)
-            for cutter, accumulator in zip(edmd, self._accumulators, strict=True):
-                x, y = cutter.cut(chunk)
-                accumulator.add(x, y)
-                if cutter is edmd[0] and self._with.visit_boxes:
-                    visited = self._with.visit_boxes.locate(x)
-                    counts = np.bincount(visited - OUTSIDE, minlength=self._visits.size + 1)
-                    self._visits += counts[1:].reshape(VISIT_BOXES)
+            for batcher in edmd:
+                batcher.take(chunk)
             if self._with.boxes:
                 labels = self._with.boxes.locate(chunk)[None]
                 self._outside += int(np.count_nonzero(labels == OUTSIDE))
-                for cutter, counter in zip(ulam, self._counters, strict=True):
-                    counter.add(*cutter.cut(labels))
+                for batcher in ulam:
+                    batcher.take(labels)
 
         return take
+
+    def _visit(self, starts: np.ndarray, _: np.ndarray) -> None:
+        assert self._with.visit_boxes
+        visited = self._with.visit_boxes.locate(starts)
+        counts = np.bincount(visited - OUTSIDE, minlength=self._visits.size + 1)
+        self._visits += counts[1:].reshape(VISIT_BOXES)
 
     def _thin(self, chunk: np.ndarray) -> None:
         """Keep evenly spaced frames, and halve them whenever they are too many."""
@@ -94,6 +105,8 @@ class Tally:
             self._sampled, self._spacing = self._sample[0][0].size, 2 * self._spacing
 
     def result(self) -> Group:
+        for batcher in self._batchers:
+            batcher.flush()
         sample = np.concatenate(self._sample, axis=1)
         return Group(
             sums=[accumulator.sums() for accumulator in self._accumulators],
