@@ -1,5 +1,6 @@
 """EDMD's single-precision kernel against products in double precision."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -22,9 +23,13 @@ def kernel(degree):
 
 
 def assert_sums(found, dictionary, x, y):
-    before, after, pairs = dictionary(x), dictionary(y), x.shape[1]
+    before, pairs = dictionary(x), x.shape[1]
     assert found.pairs == pairs
     np.testing.assert_allclose(found.gram, before @ before.T, rtol=0, atol=1e-13 * pairs)
+    # Rounding the coefficients changes the basis slightly; the last test measures the effect.
+    rounded = replace(dictionary)
+    rounded.recurrence[:] = np.float32(dictionary.recurrence)
+    before, after = rounded(x), rounded(y)
     # Each factor takes a few roundings a degree, relative to functions of the size 1.
     # A running sum takes 64 more, relative to itself.
     eps, exact = np.finfo(np.float32).eps, before @ (after - before).T
