@@ -27,6 +27,14 @@ def test_the_generic_profile_submits_long_jobs_with_resources_that_grow_on_retry
     study.assert_same(*(f"{r}/paper/mu5_alpha0.35/edmd.nc" for r in ("results/quick", "local")))
 
 
+def test_the_local_scheduler_wakes_only_for_finished_jobs_unless_the_user_limits_it(study):
+    target = "results/quick/paper/mu{}_alpha0.35/edmd.nc".format
+    output = study.run(target(0), target(5), "--verbose", cores=1)
+    assert output.count("Resources before job selection") == output.count("Finished jobid") == 4
+    limited = "--forcerun", "edmd", "--max-jobs-per-timespan", "1/2s"
+    assert "Job rate limit reached" in study.run(target(0), target(5), *limited)
+
+
 def test_a_hundred_times_the_events_means_more_jobs_and_not_longer_ones(study):
     output = study.run("-n", preset="hundredfold")
     jobs, longest = re.search(r"in (\d+) jobs of up to ([\d.]+) minutes", output).groups()

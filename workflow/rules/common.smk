@@ -176,7 +176,18 @@ def pages():
     return [captioned(f"{RESULTS}/pages/{name}.html", "tables") for name in names]
 
 
+def lift_default_rate_limit():
+    """Under a limit, each finished job has the scheduler wake once more every second.
+
+    That takes a tenth of a local run's CPU time, and no option turns the limit off.
+    """
+    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
+    if limit and workflow.local_exec and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
+
+
 onstart:
+    lift_default_rate_limit()
     if prefix := start_server(shell.get_executable()):
         shell.prefix("{prefix}")
     made = [*summaries(), *rules.render.output]
