@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from koopman_escape.study.protocols import Plan
 
-_START_UP = 3.0
-_STEP_PER_VARIABLE = 1.0e-9
-_COUNT = 12e-9
-_PLANAR_PRODUCT, _GENERAL_PRODUCT, _FEATURE = 0.045e-9, 0.12e-9, 8e-9
+_START_UP = 1.5
+_STEP_PER_VARIABLE = 0.7e-9
+_COUNT, _WATCH = 5e-9, 0.4e-9
+_PLANAR_PRODUCT, _GENERAL_PRODUCT, _FEATURE = 0.025e-9, 0.12e-9, 8e-9
 _MOST_GROUPS_IN_A_SHARD = 60  # a shard keeps every group's sums in memory
 
 
@@ -39,7 +39,7 @@ def cost(plan: Plan, training: Plan, dimension: int, variables: int, shard_secon
         stored += 16 * size**2
     if plan["stage"] == "escapes":
         size = _size(training, training["dictionary"].get("degree"), variables)
-        per_frame += 0.6e-9 if planar else size * _FEATURE
+        per_frame += _WATCH if planar else size * _FEATURE
     seconds = frames * per_frame
     shards = ceil(seconds / shard_seconds)
     if plan["stage"] != "escapes":
