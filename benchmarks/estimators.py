@@ -7,13 +7,13 @@ from multiprocessing import get_context
 import numpy as np
 from timing import Work, nanoseconds, require
 
+from koopman_escape.dictionaries.boxes import Boxes
+from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.models.model import Model
-from koopman_escape.operators.boxes import Boxes
 from koopman_escape.operators.counting import TransitionCounter
 from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
-from koopman_escape.operators.polynomials import Polynomials
 from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 from koopman_escape.study.ensemble import simulate_ensemble

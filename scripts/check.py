@@ -4,7 +4,7 @@ import sys
 
 import pandas as pd
 
-from koopman_escape.findings.check import conclusion
+from koopman_escape.paper.check import conclusion
 from koopman_escape.study.job import job
 
 

@@ -1,8 +1,8 @@
 """Classify fresh samples by the learnt φ₂."""
 
 from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.measures.holdout import holdout_dataset
 from koopman_escape.study.job import job
+from koopman_escape.study.measures.holdout import holdout_dataset
 from koopman_escape.study.spectra import learnt_phi2
 
 

@@ -1,9 +1,9 @@
 """Identify the modes of a long run."""
 
 from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.measures.modes import modes_dataset
 from koopman_escape.study.ensemble_file import Ensemble
 from koopman_escape.study.job import job
+from koopman_escape.study.measures.modes import modes_dataset
 
 
 def main(rule):

@@ -1,9 +1,9 @@
 """Find the states in an ensemble, and the rates between them."""
 
 from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.measures.network import network_dataset
 from koopman_escape.study.ensemble_file import Ensemble
 from koopman_escape.study.job import job
+from koopman_escape.study.measures.network import network_dataset
 
 
 def main(rule):

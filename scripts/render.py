@@ -6,11 +6,11 @@ from pathlib import Path
 
 import matplotlib as mpl
 
-from koopman_escape.findings.catalogue import write_tables
-from koopman_escape.findings.results import Results
-from koopman_escape.plots.style import STYLE, save_figure
+from koopman_escape.paper.catalogue import write_tables
+from koopman_escape.report.style import STYLE, save_figure
 from koopman_escape.study.job import job
 from koopman_escape.study.parallel import run_all
+from koopman_escape.study.results import Results
 
 
 def main(rule):

@@ -1,9 +1,9 @@
 """Test the eigenpairs of a long run on fresh data."""
 
 from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.measures.residuals import residuals_dataset
 from koopman_escape.study.ensemble_file import Ensemble
 from koopman_escape.study.job import job
+from koopman_escape.study.measures.residuals import residuals_dataset
 
 
 def main(rule):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from koopman_escape.plots.marks import (
+from koopman_escape.report.marks import (
     METHODS,
     PROTOCOLS,
     estimates,
@@ -11,7 +11,7 @@ from koopman_escape.plots.marks import (
     plain_log_ticks,
     title,
 )
-from koopman_escape.plots.style import ORANGE
+from koopman_escape.report.style import ORANGE
 
 
 def draw(results):

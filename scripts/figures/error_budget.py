@@ -1,9 +1,9 @@
 """From the asymptotic law to the paper's protocol, one cause at a time."""
 
-from koopman_escape.findings import budget, published
-from koopman_escape.findings.results import select
-from koopman_escape.plots.marks import METHODS, estimates, legend, panels, title
-from koopman_escape.plots.style import GREEN, GREY, ORANGE
+from koopman_escape.paper import budget, published
+from koopman_escape.report.marks import METHODS, estimates, legend, panels, title
+from koopman_escape.report.style import GREEN, GREY, ORANGE
+from koopman_escape.study.results import select
 
 
 def draw(results):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from koopman_escape.findings import paper
-from koopman_escape.plots.marks import METHODS, estimates, legend, letter, title
-from koopman_escape.plots.style import BLUE, GREEN, ORANGE, PAGE, RED, new_figure
+from koopman_escape.paper import paper
+from koopman_escape.report.marks import METHODS, estimates, legend, letter, title
+from koopman_escape.report.style import BLUE, GREEN, ORANGE, PAGE, RED, new_figure
 
 
 def draw(results):

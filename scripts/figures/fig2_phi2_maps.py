@@ -1,8 +1,8 @@
 """Figure 2: the learnt φ₂ and the true basin boundary."""
 
-from koopman_escape.plots.maps import curves, field, level_line, plane
-from koopman_escape.plots.marks import legend, panels, title
-from koopman_escape.plots.style import PAGE
+from koopman_escape.report.maps import curves, field, level_line, plane
+from koopman_escape.report.marks import legend, panels, title
+from koopman_escape.report.style import PAGE
 
 
 def draw(results):

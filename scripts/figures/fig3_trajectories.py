@@ -1,8 +1,8 @@
 """Figure 3: a trajectory, φ₂ along it with its density, and φ₂ normalised."""
 
-from koopman_escape.plots.maps import LINE_GREEN
-from koopman_escape.plots.marks import title
-from koopman_escape.plots.style import BLUE, GREY, ORANGE, PAGE, new_figure
+from koopman_escape.report.maps import LINE_GREEN
+from koopman_escape.report.marks import title
+from koopman_escape.report.style import BLUE, GREY, ORANGE, PAGE, new_figure
 
 
 def draw(results):

@@ -1,8 +1,8 @@
 """Figure 4: log τ against 1/α², by every method."""
 
-from koopman_escape.findings.results import select
-from koopman_escape.plots.marks import METHODS, PROTOCOLS, TAU, estimates, legend, panels, title
-from koopman_escape.plots.style import ORANGE
+from koopman_escape.report.marks import METHODS, PROTOCOLS, TAU, estimates, legend, panels, title
+from koopman_escape.report.style import ORANGE
+from koopman_escape.study.results import select
 
 
 def draw(results):

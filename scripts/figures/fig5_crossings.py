@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from koopman_escape.plots.maps import WELLS, level_line, plane
-from koopman_escape.plots.marks import legend, panels, title
-from koopman_escape.plots.style import PAGE
+from koopman_escape.report.maps import WELLS, level_line, plane
+from koopman_escape.report.marks import legend, panels, title
+from koopman_escape.report.style import PAGE
 
 
 def draw(results):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from koopman_escape.findings import paper
-from koopman_escape.findings.results import select
 from koopman_escape.io.presentation import label
-from koopman_escape.plots.marks import estimates, legend, letter, panels, plain_log_ticks
-from koopman_escape.plots.style import BLUE, COLUMN, GREY, ORANGE, RED
+from koopman_escape.paper import paper
+from koopman_escape.report.marks import estimates, legend, letter, panels, plain_log_ticks
+from koopman_escape.report.style import BLUE, COLUMN, GREY, ORANGE, RED
+from koopman_escape.study.results import select
 
 SOURCES = {
     "published": {"label": "published", "color": GREY, "marker": "s", "markerfacecolor": "white"},

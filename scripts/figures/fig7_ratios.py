@@ -1,8 +1,7 @@
 """Figure 7: escape times relative to those without rotation."""
 
-from koopman_escape.findings import paper
-from koopman_escape.findings.results import select
-from koopman_escape.plots.marks import (
+from koopman_escape.paper import paper
+from koopman_escape.report.marks import (
     PROTOCOLS,
     TAU,
     estimates,
@@ -11,7 +10,8 @@ from koopman_escape.plots.marks import (
     plain_log_ticks,
     title,
 )
-from koopman_escape.plots.style import BLUE, GREY, RED
+from koopman_escape.report.style import BLUE, GREY, RED
+from koopman_escape.study.results import select
 
 STYLES = {
     "paper": {"color": RED, "marker": "o", "markersize": 5, "markerfacecolor": "white"},

@@ -1,8 +1,8 @@
 """Figure 8: the stationary, exchange and saddle modes of the Fokker–Planck operator."""
 
-from koopman_escape.plots.maps import curves, field, plane
-from koopman_escape.plots.marks import legend, panels, title
-from koopman_escape.plots.style import PAGE
+from koopman_escape.report.maps import curves, field, plane
+from koopman_escape.report.marks import legend, panels, title
+from koopman_escape.report.style import PAGE
 
 
 def draw(results):

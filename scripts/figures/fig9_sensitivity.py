@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from koopman_escape.findings import paper
-from koopman_escape.findings.results import select
-from koopman_escape.plots.marks import letter, panels, title
-from koopman_escape.plots.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED
+from koopman_escape.paper import paper
+from koopman_escape.report.marks import letter, panels, title
+from koopman_escape.report.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED
+from koopman_escape.study.results import select
 
 ROWS = {
     "degree": (lambda value: f"$d$ = {value:g}", "^Dv", (BLUE, RED, GREEN)),

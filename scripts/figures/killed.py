@@ -2,11 +2,11 @@
 
 from matplotlib.colors import LogNorm
 
-from koopman_escape.findings import beyond
-from koopman_escape.findings.results import select
-from koopman_escape.plots.maps import curves, field, level_line
-from koopman_escape.plots.marks import METHODS, estimates, legend, panels, title
-from koopman_escape.plots.style import BLUE
+from koopman_escape.paper import beyond
+from koopman_escape.report.maps import curves, field, level_line
+from koopman_escape.report.marks import METHODS, estimates, legend, panels, title
+from koopman_escape.report.style import BLUE
+from koopman_escape.study.results import select
 
 
 def draw(results):

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from koopman_escape.findings import beyond
-from koopman_escape.findings.results import select
-from koopman_escape.plots.maps import curves
-from koopman_escape.plots.marks import estimates, legend, panels, title
-from koopman_escape.plots.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED, SKY
+from koopman_escape.paper import beyond
+from koopman_escape.report.maps import curves
+from koopman_escape.report.marks import estimates, legend, panels, title
+from koopman_escape.report.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED, SKY
+from koopman_escape.study.results import select
 
 COLOURS = [BLUE, ORANGE, GREEN, PURPLE, RED, SKY, GREY, "k"]
 

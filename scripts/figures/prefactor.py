@@ -1,8 +1,8 @@
 """The exact prefactor against the formula, with and without the integral of ∇·R."""
 
-from koopman_escape.findings import beyond
-from koopman_escape.plots.marks import legend, letter, panels, title
-from koopman_escape.plots.style import PAGE
+from koopman_escape.paper import beyond
+from koopman_escape.report.marks import legend, letter, panels, title
+from koopman_escape.report.style import PAGE
 
 
 def draw(results):

@@ -2,10 +2,10 @@
 
 from matplotlib.colors import LogNorm
 
-from koopman_escape.findings import beyond
-from koopman_escape.findings.results import select
-from koopman_escape.plots.marks import estimates, legend, panels, title
-from koopman_escape.plots.style import BLUE, GREY
+from koopman_escape.paper import beyond
+from koopman_escape.report.marks import estimates, legend, panels, title
+from koopman_escape.report.style import BLUE, GREY
+from koopman_escape.study.results import select
 
 
 def draw(results):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from koopman_escape.escapes.statistics import exponentiality, mean_time, survival_curve
-from koopman_escape.plots.marks import PROTOCOLS, TAU, legend, panels, title
-from koopman_escape.plots.style import BLUE, RED
+from koopman_escape.report.marks import PROTOCOLS, TAU, legend, panels, title
+from koopman_escape.report.style import BLUE, RED
 
 
 def draw(results):

@@ -9,23 +9,13 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
+
+from pydantic.fields import FieldInfo
 
 from koopman_escape.analysis.options import Options, checked_options
 from koopman_escape.analysis.summary import printable
-from koopman_escape.errors import InputError
-
-_LISTS = {"columns": "A,B", "log": "A", "periodic": "A", "missing": "X", "lags": "X,Y"}
-_SHAPES: dict[str, dict[str, Any]] = {
-    "backward": {"action": "store_true"},
-    "between": {"nargs": 2, "metavar": ("LO", "HI")},
-    "dictionary": {"metavar": "{polynomial,kernel,discrete}"},
-    "decimal": {"metavar": "MARK"},
-    **{name: {"metavar": "NAME"} for name in ("unit", "sheet")},
-    **{name: {"metavar": "COLUMN"} for name in ("time", "runs")},
-    **{name: {"metavar": "X"} for name in ("period", "dt", "lag", "core", "min_stay")},
-    **{name: {"metavar": "N"} for name in ("degree", "centres", "states", "chunk_size")},
-}
+from koopman_escape.errors import InputError, naming_flags
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -34,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
     given = vars(_parser().parse_args(arguments))
     try:
-        given.pop("command")(**given)
+        with naming_flags():
+            given.pop("command")(**given)
     except InputError as error:
         lines = map(printable, f"koopman-escape: error: {error}".split("\n"))
         print(*lines, sep="\n", file=sys.stderr)
@@ -66,14 +57,9 @@ def _parser() -> argparse.ArgumentParser:
     analyze.set_defaults(command=_analyze)
     # argparse would take -1e30 or -999,-99 for a flag.
     analyze._negative_number_matcher = re.compile(r"-\.?\d|-inf")
-    analyze.add_argument(
-        "files", nargs="+", metavar="FILE", help="text, xlsx, netCDF, npy or npz; one run each"
-    )
+    analyze.add_argument("files", nargs="+", metavar="FILE", help="data files; one run each")
     for name, field in Options.model_fields.items():
-        shape = _SHAPES.get(name, {})
-        if name in _LISTS:
-            shape = {"action": "extend", "type": _items, "metavar": _LISTS[name]}
-        analyze.add_argument(f"--{name.replace('_', '-')}", help=field.description, **shape)
+        analyze.add_argument(f"--{name.replace('_', '-')}", help=field.description, **_shape(field))
     analyze.add_argument("--out", metavar="DIR", help="write the report, tables and netCDF here")
     analyze.add_argument("--json", action="store_true", help="print JSON, not the summary")
 
@@ -81,6 +67,16 @@ def _parser() -> argparse.ArgumentParser:
     init.set_defaults(command=_init)
     init.add_argument("folder", metavar="DIR", help="a new or empty folder")
     return parser
+
+
+def _shape(field: FieldInfo) -> dict[str, Any]:
+    """How a flag takes its value. The field's title names the value, or its two parts."""
+    if field.annotation is bool:
+        return {"action": "store_true"}
+    if get_origin(field.annotation) is list:
+        return {"action": "extend", "type": _items, "metavar": field.title}
+    parts = (field.title or "X").split()
+    return {"nargs": len(parts), "metavar": tuple(parts)} if parts[1:] else {"metavar": parts[0]}
 
 
 def _items(text: str) -> list[str]:

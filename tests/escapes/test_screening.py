@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.escapes.crossings import Boundary
-from koopman_escape.escapes.eigenfunction import Interpolant
 from koopman_escape.escapes.screening import ScreenedBoundary
-from koopman_escape.operators.boxes import Boxes
+from koopman_escape.states.eigenfunction import Interpolant
 
 LANES, WINDOW = 8, np.array([[-2.0, 2.0], [-1.5, 1.5]])
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from koopman_escape import InputError
+from koopman_escape._vector.moves import MoveTable
 from koopman_escape.operators.counting import TransitionCounter
-from koopman_escape.operators.moves import MoveTable
 
 PROPERTY = settings(derandomize=True, deadline=None, max_examples=40)
 

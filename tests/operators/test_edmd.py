@@ -10,9 +10,9 @@ from numpy.polynomial.hermite_e import hermevander
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 from koopman_escape import InputError
+from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.operators.edmd import BLOCK, EdmdAccumulator, edmd, expand
 from koopman_escape.operators.pairs import PairCutter
-from koopman_escape.operators.polynomials import Polynomials
 
 LAG, PAIRS = 0.3, 200_000
 ROTATING = np.array([[-1.0, -3], [3, -1]])

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.models.model import Model
 from koopman_escape.operators.edmd import EdmdAccumulator, edmd
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
-from koopman_escape.operators.polynomials import Polynomials
 from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 

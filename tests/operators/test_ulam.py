@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from koopman_escape import InputError
-from koopman_escape.operators.boxes import OUTSIDE, Boxes
+from koopman_escape.dictionaries.boxes import OUTSIDE, Boxes
 from koopman_escape.operators.counting import TransitionCounter
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.ulam import Counts, connected_set, ulam

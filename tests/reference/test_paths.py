@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from koopman_escape import InputError, reference
-from koopman_escape.models import theory
+from koopman_escape.asymptotics import theory
 
 
 def action(model, path):

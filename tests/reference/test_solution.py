@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from koopman_escape import InputError, reference
+from koopman_escape.asymptotics import theory
 from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 
 # μ, α, 1/|λ₂| in a basis of sinc and Hermite functions, half a unit of its last digit.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from koopman_escape.simulate.noise import stream_states
+from koopman_escape._vector.noise import stream_states
 from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH
 from koopman_escape.simulate.swarm import Swarm

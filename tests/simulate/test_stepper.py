@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from koopman_escape import InputError
+from koopman_escape._vector.noise import stream_states
 from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.statistics import mean_time
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.arrivals import Arrivals
 from koopman_escape.simulate.first_passage import first_passages
-from koopman_escape.simulate.noise import stream_states
 from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
 from koopman_escape.simulate.swarm import Swarm
 

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from koopman_escape import InputError
-from koopman_escape.findings.catalogue import TABLES
-from koopman_escape.findings.published import flight_time
 from koopman_escape.models.model import Model, model_path
-from koopman_escape.models.scales import Scales
+from koopman_escape.paper.catalogue import TABLES
+from koopman_escape.paper.published import flight_time
+from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.points import parse_point, point_name
 from koopman_escape.study.products import PRODUCTS
 from koopman_escape.study.settings import Section, Settings

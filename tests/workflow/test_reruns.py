@@ -31,7 +31,7 @@ def test_a_new_alpha_runs_its_points_and_the_summaries(quick):
 
 
 def test_plots_and_resamples_simulate_nothing(quick):
-    with quick.edited(f"{LIBRARY}/plots/style.py", '"font.size": 8', '"font.size": 9'):
+    with quick.edited(f"{LIBRARY}/report/style.py", '"font.size": 8', '"font.size": 9'):
         assert quick.planned() == {"render"}
     with quick.edited("scripts/figures/fig6_fits.py", "fit to exact", "exact"):
         assert quick.planned() == {"render"}

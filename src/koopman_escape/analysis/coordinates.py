@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_escape.analysis.survey import Survey
-from koopman_escape.errors import InputError
-from koopman_escape.io.series.table import Remarks
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.errors import InputError, Remarks
+from koopman_escape.series.trajectories import Series
 
 MAX_COORDINATES = 100
 _TAIL_SHARE, _TAIL_POINTS = 0.0005, 5

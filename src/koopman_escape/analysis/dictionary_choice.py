@@ -6,13 +6,12 @@ from koopman_escape.analysis.bases import Basis, ContinuousBasis, DiscreteBasis
 from koopman_escape.analysis.coordinates import Coordinates, fit_coordinates
 from koopman_escape.analysis.options import Options
 from koopman_escape.analysis.survey import MAX_DISCRETE, Survey
-from koopman_escape.errors import InputError
-from koopman_escape.io.series.table import Remarks
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.dictionaries.harmonics import PeriodicPolynomials, function_count
+from koopman_escape.dictionaries.kernels import Kernels
+from koopman_escape.dictionaries.polynomials import Polynomials
+from koopman_escape.errors import InputError, Remarks
 from koopman_escape.operators.edmd import Dictionary
-from koopman_escape.operators.kernel import Kernels
-from koopman_escape.operators.periodic import PeriodicPolynomials, function_count
-from koopman_escape.operators.polynomials import Polynomials
+from koopman_escape.series.trajectories import Series
 
 MAX_FUNCTIONS = 1000
 _USUAL_FUNCTIONS = 100

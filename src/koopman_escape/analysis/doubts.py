@@ -14,9 +14,9 @@ from koopman_escape.analysis.labelling import Labelling
 from koopman_escape.analysis.partition import CLEAR_GAP, MAX_CROWDING, Partition, timescale_gap
 from koopman_escape.analysis.summary import counted, listed
 from koopman_escape.analysis.timescales import Timescale
-from koopman_escape.escapes.states import Stays
-from koopman_escape.io.series.table import Remarks
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.errors import Remarks
+from koopman_escape.series.trajectories import Series
+from koopman_escape.states.stays import Stays
 
 _FEW_EXITS = 10
 _ADVICE = ". Other --columns may show states, and --states N imposes them"

@@ -8,9 +8,9 @@ import numpy as np
 from koopman_escape.analysis.bases import Basis, ContinuousBasis, DiscreteBasis
 from koopman_escape.analysis.progress import sweep
 from koopman_escape.errors import InputError
-from koopman_escape.io.series.trajectories import Series
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.spectrum import Spectrum
+from koopman_escape.series.trajectories import Series
 
 GROUPS = 20  # consecutive stretches of the data, the units of the jackknife
 _MIN_PAIRS, _PLENTY = 10, 50_000

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from koopman_escape.analysis.summary import printable
 from koopman_escape.escapes.statistics import survival_curve
-from koopman_escape.plots import style
+from koopman_escape.report import style
 
 if TYPE_CHECKING:
     from koopman_escape.analysis.result import Analysis

@@ -7,9 +7,9 @@ import numpy as np
 
 from koopman_escape.analysis.bases import Basis
 from koopman_escape.analysis.progress import sweep
-from koopman_escape.escapes.pcca import Simplex
-from koopman_escape.escapes.states import Stays
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.series.trajectories import Series
+from koopman_escape.states.pcca import Simplex
+from koopman_escape.states.stays import Stays
 
 
 @dataclass(frozen=True, eq=False)

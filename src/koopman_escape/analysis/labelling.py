@@ -9,11 +9,11 @@ import pandas as pd
 from koopman_escape.analysis.bases import Basis
 from koopman_escape.analysis.partition import Partition
 from koopman_escape.analysis.progress import sweep
-from koopman_escape.escapes.network import Network, pathway_shares
-from koopman_escape.escapes.states import StateTracker, Stays, flicker_length
+from koopman_escape.errors import Remarks
 from koopman_escape.escapes.statistics import exponentiality, mean_time
-from koopman_escape.io.series.table import Remarks
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.series.trajectories import Series
+from koopman_escape.states.network import Network, pathway_shares
+from koopman_escape.states.stays import StateTracker, Stays, flicker_length
 
 _COLUMNS = {
     "states": "state occupancy stays exits dwell_time dwell_time_lo dwell_time_hi escape_time "

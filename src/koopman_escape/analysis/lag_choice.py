@@ -6,9 +6,8 @@ import numpy as np
 
 from koopman_escape.analysis.estimation import Fit
 from koopman_escape.analysis.options import Options
-from koopman_escape.errors import InputError
-from koopman_escape.io.series.table import Remarks
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.errors import InputError, Remarks
+from koopman_escape.series.trajectories import Series
 
 _LARGEST_DECAY = np.exp(-0.5)  # over a lag of half the timescale
 

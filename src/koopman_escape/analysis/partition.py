@@ -7,7 +7,7 @@ import numpy as np
 from koopman_escape.analysis.bases import MODES, Basis
 from koopman_escape.analysis.estimation import Fit
 from koopman_escape.analysis.lag_choice import converged_fit
-from koopman_escape.escapes.pcca import Simplex, barrier_crowding, core_levels, pcca, real_modes
+from koopman_escape.states.pcca import Simplex, barrier_crowding, core_levels, pcca, real_modes
 
 CLEAR_GAP = 3.0  # One well has a ratio of 2 between its two slowest timescales.
 MAX_CROWDING = 0.5

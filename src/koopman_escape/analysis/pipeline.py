@@ -25,10 +25,9 @@ from koopman_escape.analysis.timescales import (
     markov_table,
     timescales,
 )
-from koopman_escape.errors import InputError
-from koopman_escape.io.series.selection import open_series
-from koopman_escape.io.series.table import Remarks
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.errors import InputError, Remarks
+from koopman_escape.series.selection import open_series
+from koopman_escape.series.trajectories import Series
 
 
 def analyze(data: Any, **options: Any) -> Analysis:

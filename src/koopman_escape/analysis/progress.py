@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from tqdm import tqdm
 
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.series.trajectories import Series
 
 
 def sweep(series: Series, task: str) -> Iterator[tuple[int, int, np.ndarray]]:

@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from koopman_escape.analysis import figure, summary
 from koopman_escape.analysis.as_netcdf import csv_stride
 from koopman_escape.io.atomic import write_text
-from koopman_escape.plots.style import STYLE, save_figure
+from koopman_escape.report.style import STYLE, save_figure
 
 if TYPE_CHECKING:
     from koopman_escape.analysis.result import Analysis

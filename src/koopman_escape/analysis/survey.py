@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_escape.analysis.progress import sweep
-from koopman_escape.errors import InputError
-from koopman_escape.io.series.table import Remarks
-from koopman_escape.io.series.trajectories import Series
+from koopman_escape.errors import InputError, Remarks
+from koopman_escape.series.trajectories import Series
 
 MAX_DISCRETE = 5000
 _MIN_FRAMES = 20

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.analysis.estimation import Fit
-from koopman_escape.io.series.table import Remarks
+from koopman_escape.errors import Remarks
 from koopman_escape.operators.markov import chapman_kolmogorov
 from koopman_escape.operators.spectrum import Estimate, jackknife_half_width
 

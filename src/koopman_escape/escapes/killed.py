@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from koopman_escape.operators.boxes import OUTSIDE, Boxes
+from koopman_escape.dictionaries.boxes import OUTSIDE, Boxes
 from koopman_escape.operators.counting import TransitionCounter
 from koopman_escape.operators.spectrum import Estimate, jackknife_half_width
 

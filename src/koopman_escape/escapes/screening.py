@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from koopman_escape._vector.jit import Kernel
+from koopman_escape._vector.lanes import Lanes, Memory, repeat, when
 from koopman_escape.escapes.crossings import Boundary
-from koopman_escape.jit import Kernel
-from koopman_escape.lanes import Lanes, Memory, repeat, when
 
 _CELLS = 320
 _SAFE, _UNSURE, _ESCAPED = 0, 1, 2

@@ -1,1 +1,1 @@
-"""Files: netCDF with provenance, tables, and readers for time series."""
+"""netCDF files with provenance, and tables."""

@@ -1,1 +1,1 @@
-"""Stochastic models and the asymptotic formulas that follow from their equations."""
+"""Stochastic differential equations: a drift, its noise and its angles."""

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from koopman_escape._vector.moves import MOST_AT_ONCE, MoveTable, usual_moves
 from koopman_escape.errors import InputError
-from koopman_escape.operators.moves import MOST_AT_ONCE, MoveTable, usual_moves
 from koopman_escape.operators.ulam import Counts
 
 _MOST_LISTED, _MOST_CELLS = 2**19, 2**25

@@ -19,11 +19,11 @@ from typing import Any
 
 import numpy as np
 
-from koopman_escape.jit import Kernel
-from koopman_escape.lanes import Lanes, Memory, aligned_zeros, repeat
+from koopman_escape._vector.jit import Kernel
+from koopman_escape._vector.lanes import Lanes, Memory, aligned_zeros, repeat
+from koopman_escape._vector.tiles import TiledProduct
+from koopman_escape.dictionaries.polynomials import Polynomials, next_order
 from koopman_escape.operators.edmd import EdmdSums, pair_sums
-from koopman_escape.operators.polynomials import Polynomials, next_order
-from koopman_escape.operators.tiles import TiledProduct
 
 _STEPS = 3  # in a run, which has one frame more
 _BATCH, _PIECE, _BLOCK = 512, 32, 4096  # runs in a product, a table of families, and a call

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, ndimage
 
+from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid, require_plane

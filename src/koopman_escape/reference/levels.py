@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
+from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.paths import stable_manifold

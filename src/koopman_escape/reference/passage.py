@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigs
 
+from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 from koopman_escape.reference.domain import well_covariances
 from koopman_escape.reference.generator import Generator, discretise, factorise

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 from koopman_escape.reference.grid import require_plane
 

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.io.netcdf import RATE, TIME
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model
 from koopman_escape.reference.datasets import disagreement, labelled
 from koopman_escape.reference.domain import DEPTH, check_resolution, grid_pair, make_grid, rarity

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from koopman_escape.jit import Kernel
-from koopman_escape.lanes import Lanes, Memory, repeat, when
+from koopman_escape._vector.jit import Kernel
+from koopman_escape._vector.lanes import Lanes, Memory, repeat, when
 
 
 class Arrivals:

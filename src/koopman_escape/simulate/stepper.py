@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from koopman_escape.jit import Kernel
-from koopman_escape.lanes import Lanes, Memory, aligned_zeros, repeat, when
+from koopman_escape._vector.jit import Kernel
+from koopman_escape._vector.lanes import Lanes, Memory, aligned_zeros, repeat, when
+from koopman_escape._vector.noise import halves, next_word, normal_pair, word_order
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.integrators import INTEGRATORS
-from koopman_escape.simulate.noise import halves, next_word, normal_pair, word_order
 
 WIDTH = 8
 NOISE_BLOCK = 128

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from koopman_escape._vector.lanes import aligned_zeros
+from koopman_escape._vector.noise import stream_states
 from koopman_escape.errors import InputError
-from koopman_escape.lanes import aligned_zeros
-from koopman_escape.simulate.noise import stream_states
 from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
 
 LOG = logging.getLogger(__name__)

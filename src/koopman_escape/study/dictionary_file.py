@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
+from koopman_escape.dictionaries.kernels import Kernels
+from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.io.netcdf import described
-from koopman_escape.operators.kernel import Kernels
-from koopman_escape.operators.polynomials import Polynomials
 
 
 def dictionary_variables(dictionary: Any) -> dict[str, xr.Variable]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from koopman_escape.dictionaries.kernels import Kernels
+from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.errors import InputError
-from koopman_escape.models.scales import Scales
-from koopman_escape.operators.kernel import Kernels
-from koopman_escape.operators.polynomials import Polynomials
 from koopman_escape.simulate.arrivals import Arrivals
+from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.swarm import Chunk, Swarm, chunk_frames
 from koopman_escape.study.ensemble_file import Ensemble, Group
 from koopman_escape.study.members import Members, share

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.escapes.crossings import Boundary, Field
 from koopman_escape.escapes.killed import StoppedCounts
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.io.netcdf import TIME, described
-from koopman_escape.operators.boxes import Boxes
 from koopman_escape.simulate.first_passage import first_passages, watched_frames
 from koopman_escape.simulate.stepper import WIDTH
 from koopman_escape.study.members import Members, share

@@ -12,7 +12,7 @@ import numpy as np
 
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
-from koopman_escape.models.scales import Scales
+from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.points import Point, point_name
 from koopman_escape.study.settings import Case, Settings
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.errors import InputError
-from koopman_escape.escapes.eigenfunction import Expansion, Interpolant, plateau_scaling
 from koopman_escape.io.netcdf import RATE, TIME, described, stored_settings
-from koopman_escape.operators.boxes import Boxes
 from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.markov import chapman_kolmogorov
 from koopman_escape.operators.spectrum import Spectrum
 from koopman_escape.operators.ulam import ulam
+from koopman_escape.states.eigenfunction import Expansion, Interpolant, plateau_scaling
 from koopman_escape.study.dictionary_file import dictionary_variables, stored_dictionary
 from koopman_escape.study.ensemble_file import VISIT_BOXES, Ensemble
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model, model_path
-from koopman_escape.models.scales import Scales
+from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.costs import Cost, cost, duration
 from koopman_escape.study.points import Point, parse_point, point_name
 from koopman_escape.study.products import PRODUCTS

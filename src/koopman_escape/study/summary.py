@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.escapes.statistics import mean_time
-from koopman_escape.models import theory
 from koopman_escape.models.model import Model
-from koopman_escape.models.scales import Scales
 from koopman_escape.operators.spectrum import Estimate
+from koopman_escape.simulate.scales import Scales
 
 _LEAST_RELAXATIONS = 5
 _MOST_CENSORED = 0.05

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from koopman_escape.operators.boxes import OUTSIDE, Boxes
+from koopman_escape.dictionaries.boxes import OUTSIDE, Boxes
 from koopman_escape.operators.counting import TransitionCounter
 from koopman_escape.operators.edmd import EdmdAccumulator
 from koopman_escape.operators.pairs import Batcher, PairCutter

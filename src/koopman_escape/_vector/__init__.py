@@ -1,0 +1,1 @@
+"""The tracer, the compiler and every kernel written in them."""

@@ -1,0 +1,120 @@
+"""The hot kernel of Ulam's method: a byte for each state and each usual move from it."""
+
+import numpy as np
+from scipy import sparse
+
+from koopman_escape._vector.jit import Kernel
+from koopman_escape._vector.lanes import Lanes, Memory, aligned_zeros, repeat, when
+
+MOST_AT_ONCE = 2**20
+_AHEAD = 8  # vectors
+
+
+def usual_moves(origins: np.ndarray, targets: np.ndarray, row: int) -> tuple[int, int]:
+    """The rows and columns of a rectangle around the origin that holds nearly every target."""
+    change = targets - origins.astype(np.int64)
+    rows = (change + row // 2) // row
+    height, width = 2 * np.quantile(np.abs([rows, change - rows * row]), 0.998, axis=1) + 3
+    return int(height), min(int(width), row)
+
+
+class MoveTable:
+    """Counts the pairs whose target lies in a rectangle around the origin.
+
+    The states are a grid in C order, with `row` of them in a row. With a byte a cell, the cells
+    in use fit in cache. A byte that overflows restarts at 1, and a second table notes it.
+    """
+
+    def __init__(self, states: int, row: int, height: int, width: int) -> None:
+        corner = height // 2 * row + width // 2
+        self._sizes = states, row, height, width, corner
+        self._changes = np.add.outer(np.arange(height) * row, np.arange(width)).ravel() - corner
+        cells = states * height * width + 1  # the last takes all other pairs
+        self._bytes, self._carries = aligned_zeros(cells, np.uint8), np.zeros(cells, np.uint32)
+        self._cells = np.empty(2 * _AHEAD * 8, np.int32)
+        self._others = np.empty(MOST_AT_ONCE + 8, np.int32)
+
+    def add(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Take up to `MOST_AT_ONCE` int32 pairs, and return the positions of those not counted."""
+        tables = self._bytes, self._carries, self._cells, self._others
+        return self._others[: KERNEL(origins, targets, *tables, len(origins), *self._sizes)]
+
+    def matrix(self) -> sparse.csr_array:
+        states, moves = self._sizes[0], len(self._changes)
+        cells = np.flatnonzero(self._bytes[:-1] != 0)
+        counts = np.multiply(self._carries.take(cells), 255, dtype=np.int64)
+        counts += self._bytes.take(cells)
+        starts = np.searchsorted(cells, np.arange(states + 1) * moves).astype(np.int32)
+        cells = cells.astype(np.int32)
+        origins = cells // moves
+        targets = origins + self._changes.astype(np.int32).take(cells - origins * moves)
+        return sparse.csr_array((counts, targets, starts), (states, states))
+
+
+def _emit(
+    origins: Memory,
+    targets: Memory,
+    counts: Memory,
+    carries: Memory,
+    cells: Memory,
+    others: Memory,
+    pairs: Lanes,
+    *sizes: Lanes,
+) -> Lanes:
+    """Cells are found some vectors ahead, while the counting waits on memory."""
+    states, row, height, width, corner = (size.astype(np.int32).spread(8) for size in sizes)
+    spare, per_row = states * height * width, 1 / row.astype(np.float32)
+    lasts = [(bound - 1) for bound in (states, states, height, width)]
+
+    def slot(vector: Lanes) -> Lanes:
+        return (vector & (2 * _AHEAD - 1)) * 8
+
+    def leave(position: Lanes, left: Lanes) -> None:
+        others.store(left, position.astype(np.int32))
+
+    def find(vector: Lanes, left: Lanes) -> list[Lanes]:
+        origin, target = origins.load(vector * 8, 8), targets.load(vector * 8, 8)
+        change = target - origin + corner
+        # If rounding gets the row wrong, the column is out of range and the pair is left.
+        down = ((change.astype(np.float32) + 0.5) * per_row).astype(np.int32)
+        across = change - down * row
+        signs = origin.like(0)
+        for value, last in zip((origin, target, down, across), lasts, strict=True):
+            signs = signs | value | (last - value)
+        missing = signs < 0
+        cells.store(slot(vector), missing.select(spare, (origin * height + down) * width + across))
+
+        def leave_missing(left: Lanes) -> list[Lanes]:
+            for k in range(8):
+                leave(vector * 8 + k, left)
+                left = left + missing.lane(k).astype(np.int64)
+            return [left]
+
+        return when(missing, leave_missing, [left])
+
+    def increment(cell: Lanes) -> None:
+        def carry() -> None:
+            counts.store(cell, value.like(1))
+            carries.store(cell, carries.load(cell) + 1)
+
+        value = counts.load(cell) + 1
+        counts.store(cell, value)
+        when(value == 0, carry)
+
+    def count(vector: Lanes) -> None:
+        for cell in [cells.load(slot(vector) + k).astype(np.int64) for k in range(8)]:
+            increment(cell)
+
+    def both(vector: Lanes, left: Lanes) -> list[Lanes]:
+        count(vector)
+        return find(vector + ahead, left)
+
+    vectors = pairs // 8
+    ahead = (vectors < _AHEAD).select(vectors, _AHEAD)
+    (left,) = repeat(vectors - ahead, both, repeat(ahead, find, [pairs.like(0)]))
+    repeat(ahead, lambda k: count(vectors - ahead + k))
+    repeat(pairs & 7, lambda k: leave(vectors * 8 + k, left + k))
+    return left + (pairs & 7)
+
+
+KERNEL = Kernel(_emit)

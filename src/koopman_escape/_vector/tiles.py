@@ -1,0 +1,89 @@
+"""Part of a matrix product left · rightᵀ inside a kernel, in tiles that stay in registers."""
+
+from typing import Any
+
+import numpy as np
+
+from koopman_escape._vector.lanes import Lanes, Memory, repeat
+
+# 3 × 4 running sums and their operands fill sixteen vector registers.
+_TILE = 3, 4
+
+
+class TiledProduct:
+    """The `needed` entries of a product of two factors whose rows are `length` long.
+
+    Both factors lie in one array of `size` values. The rows of a tile are interleaved there,
+    so that the product reads memory in sequence.
+    """
+
+    def __init__(self, needed: np.ndarray, length: int, dtype: Any) -> None:
+        self.width, self._length, self._shape = 32 // np.dtype(dtype).itemsize, length, needed.shape
+        self._counts = [-(-n // side) for n, side in zip(needed.shape, _TILE, strict=True)]
+        self._starts = 0, self._counts[0] * _TILE[0] * length
+        self.size = self._starts[1] + self._counts[1] * _TILE[1] * length
+        self.tiles = np.ascontiguousarray(np.unique(np.argwhere(needed) // _TILE, axis=0))
+
+    def place(self, factor: int, row: Any) -> Any:
+        """Where a row of the left (0) or right (1) factor starts."""
+        tile = row // _TILE[factor]
+        within = row - tile * _TILE[factor]
+        return tile * (_TILE[factor] * self._length) + within * self.width + self._starts[factor]
+
+    def along(self, factor: int, vector: Lanes) -> Lanes:
+        """How far a vector lies from the start of its row."""
+        return vector * (_TILE[factor] * self.width)
+
+    def zeros(self, *leading: int) -> np.ndarray:
+        """Sums for `emit` to add to."""
+        return np.zeros((*leading, len(self.tiles), *_TILE))
+
+    def matrix(self, sums: np.ndarray) -> np.ndarray:
+        """Only the needed entries mean anything."""
+        blocks = np.zeros((*self._counts, *_TILE))
+        blocks[tuple(self.tiles.T)] = sums
+        whole = blocks.swapaxes(1, 2).reshape(self._counts[0] * _TILE[0], -1)
+        return whole[: self._shape[0], : self._shape[1]]
+
+    def emit(
+        self, factors: Memory, start: Lanes, tiles: Memory, sums: Memory, which: Lanes
+    ) -> None:
+        """Add the product of the factors at `start` to sums[which], in float64."""
+        (rows, columns), width = _TILE, self.width
+
+        def tile(index: Lanes) -> None:
+            firsts = [
+                start + tiles.load(index * 2 + k) * (_TILE[k] * self._length) + self._starts[k]
+                for k in range(2)
+            ]
+
+            def accumulate(vector: Lanes, *running: Lanes) -> list[Lanes]:
+                a, b = (
+                    [factors.load(first + (vector * side + n) * width, width) for n in range(side)]
+                    for first, side in zip(firsts, _TILE, strict=True)
+                )
+                return [s + a[n % rows] * b[n // rows] for n, s in enumerate(running)]
+
+            zeros = [factors.load(0, width).like(0)] * (rows * columns)
+            totals = repeat(index.like(self._length // width), accumulate, zeros)
+            for n in range(rows):
+                place = ((which * len(self.tiles) + index) * rows + n) * columns
+                total = _lane_totals(totals[n::rows]).astype(np.float64)
+                sums.store(place, sums.load(place, columns) + total)
+
+        repeat(start.like(len(self.tiles)), tile)
+
+
+def _lane_totals(vectors: list[Lanes]) -> Lanes:
+    """The sum over lanes of each of four vectors, as one vector of four."""
+
+    width = vectors[0].width
+
+    def fold(a: Lanes, b: Lanes, lanes: tuple[int, ...]) -> Lanes:
+        # Shuffles within four lanes are the cheap ones.
+        low = [k + n for k in range(0, width, 4) for n in lanes]
+        return a.take(low, b) + a.take([k + 2 for k in low], b)
+
+    first, second = (fold(vectors[k], vectors[k + 1], (0, width, 1, width + 1)) for k in (0, 2))
+    totals = fold(first, second, (0, 1, width, width + 1))
+    return totals.take(range(4)) + totals.take(range(4, 8)) if totals.width == 8 else totals

@@ -1,0 +1,1 @@
+"""What follows from a model in the limit of weak noise."""

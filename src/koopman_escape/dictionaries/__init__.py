@@ -1,0 +1,1 @@
+"""Functions on which the Koopman operator is estimated. They know only data."""

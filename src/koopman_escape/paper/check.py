@@ -1,0 +1,81 @@
+"""Is the converged protocol as close to the exact solution as it should be?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr
+
+from koopman_escape.escapes.fits import arrhenius
+from koopman_escape.paper.published import ALPHAS
+from koopman_escape.study.results import Results, select
+
+METHODS = ("escapes", "edmd", "ulam")
+# The bounds for 20 points of 1000 events. A smaller study's widen as its standard errors do.
+_POINTS, _EVENTS = 20, 1000
+_EACH, _MEAN, _BARRIER = 0.15, 0.04, 0.006
+_INTERVALS, _CONTAINING = 60, 50
+
+
+def check_table(results: Results) -> pd.DataFrame:
+    """A row for each bound. A flagged estimate is neither near enough nor a containing interval."""
+    times = select(results.exit_times, protocol="converged")
+    times = times[times.method.isin(METHODS)]
+    rows: list[tuple[str, Any, Any, bool]] = []
+    if doubtful := int(select(times, method="edmd").exact.isna().sum()):
+        rows.append(("points whose exact solution is flagged", doubtful, 0, False))
+    for method, found in times.groupby("method", sort=False):
+        ratios, events = (found.tau / found.exact).values, max(found.events.min(), 1)
+        worst, bound = np.abs(ratios - 1).max(), _EACH * _widening(_EVENTS, events)
+        sound = not found.flagged.any()
+        rows.append((f"{method}: largest |τ/exact − 1|", worst, bound, sound and worst <= bound))
+        mean = abs(np.exp(np.log(ratios).mean()) - 1)
+        bound = _MEAN * _widening(_POINTS * _EVENTS, len(ratios) * events)
+        rows.append((f"{method}: |geometric mean of τ/exact − 1|", mean, bound, mean <= bound))
+    containing = int((~times.flagged & times.exact.between(times.lo, times.hi)).sum())
+    needed = least_containing(len(times))
+    rows.append(
+        (
+            f"intervals of {len(times)} that contain the exact τ",
+            containing,
+            needed,
+            containing >= needed,
+        )
+    )
+    if results.outline["fits"] and list(results.grid) == ["mu", "alpha"]:
+        for fit in select(results.table("fits"), protocol="converged").itertuples():
+            found = results.times("converged", "escapes", mu=fit.mu)
+            gap = abs(fit.barrier - arrhenius(found.alpha.values, found.exact.values)[0])
+            own = _leverage(found.alpha.values) * max(found.events.min(), 1)
+            bound = _BARRIER * _widening(_leverage(ALPHAS) * _EVENTS, own)
+            rows.append((f"μ = {fit.mu:g}: |ΔΦ − exact fit|", gap, bound, gap <= bound))
+    return pd.DataFrame(rows, columns=["quantity", "measured", "bound", "met"])
+
+
+def conclusion(check: pd.DataFrame) -> str:
+    if check.met.all():
+        return f"The converged protocol meets all {len(check)} bounds against the exact solution."
+    missed = check[~check.met]
+    return (
+        f"The converged protocol FALLS SHORT of {len(missed)} of {len(check)} bounds (a flagged "
+        "estimate counts as a miss): "
+        + "; ".join(
+            f"{r.quantity} is {r.measured:.3g}, bound {r.bound:.3g}" for r in missed.itertuples()
+        )
+        + "."
+    )
+
+
+def least_containing(intervals: int) -> int:
+    """The count that true 95 % intervals miss as rarely as they miss 50 of 60."""
+    chances = bdtr(np.arange(intervals), intervals, 0.95)
+    as_rare = int(np.sum(chances <= bdtr(_CONTAINING - 1, _INTERVALS, 0.95)))
+    return min(as_rare, intervals * _CONTAINING // _INTERVALS)
+
+
+def _widening(full: float, own: float) -> float:
+    return float(np.sqrt(max(full / own, 1)))
+
+
+def _leverage(alphas: Any) -> float:
+    return float(len(alphas) * np.var(np.power(alphas, -2.0)))

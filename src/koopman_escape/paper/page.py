@@ -1,0 +1,59 @@
+"""verdict.md."""
+
+import numpy as np
+
+from koopman_escape.io.presentation import presentable
+from koopman_escape.io.tables import markdown_table
+from koopman_escape.paper import budget, published
+from koopman_escape.paper.check import conclusion
+from koopman_escape.paper.verdict import verdict
+from koopman_escape.study.results import Results, select
+
+
+def verdict_page(results: Results) -> str:
+    claims, check = verdict(results), results.table("check")
+    grid = " and ".join(
+        f"{symbol} = {', '.join(f'{value:g}' for value in results.grid[name])}"
+        for symbol, name in (("μ", "mu"), ("α", "alpha"))
+    )
+    paragraphs = [
+        "# Verdict on the paper's claims",
+        f"An independent reproduction of {published.CITATION}. The workflow computes every number "
+        f"and verdict on this page, here for {grid}. The paper gives the range of its α and "
+        "not the steps. Claims about its fits are tested only on the default grid.",
+        "*Paper protocol* is our run with the paper's settings, and with our choices where it is "
+        "silent. *Converged* is our run without the known biases, and *exact* is the generator "
+        "solved without sampling. Ranges run over the grid, without flagged estimates; lists run "
+        "over μ. A claim holds if its criterion is met at all points, and in part if at half of "
+        "them or more. An empty cell is a quantity that the column does not measure.",
+        markdown_table(presentable(claims)).rstrip(),
+        "## Why does the fitted ΔΦ fall with μ?",
+        _answer(results),
+        "## Is our own run sound?",
+        conclusion(check),
+        markdown_table(presentable(check)).rstrip(),
+    ]
+    return "\n\n".join(paragraphs) + "\n"
+
+
+def _answer(results: Results) -> str:
+    fall, mus = budget.falls(results), results.grid["mu"]
+    weak, strong = min(mus, key=abs), max(mus, key=abs)
+    if weak == strong:
+        return "This grid has one strength of rotation, and cannot tell."
+    causes = ", ".join(f"{cause} {fall[cause]:+.4f}" for cause in budget.CAUSES)
+    fits = select(results.table("fits"), protocol="paper").set_index("mu").loc[[weak, strong]]
+    scatter = np.linalg.norm(fits.barrier_hi - fits.barrier_lo) / 2
+    text = (
+        f"From μ = {weak:g} to {strong:g}, ΔΦ falls by {fall['ours']:.4f} ± {scatter:.4f} in our "
+        f"run of the paper's protocol. That is the sum of: {causes}. Only finite noise, "
+        "which includes all avoidance of the saddle, belongs to the system itself."
+    )
+    if np.isnan(fall["published"]):
+        return text
+    share = fall["finite noise"] / fall["published"]
+    return (
+        f"**Mostly {'the physics of finite noise' if share > 0.5 else 'numerics and sampling'}.** "
+        f"{text} It accounts for {share:.0%} of the fall of {fall['published']:.4f} in the paper's "
+        "table II. See the [table](error_budget.md) and [figure](../figures/error_budget.png)."
+    )

@@ -1,1 +1,0 @@
-"""Shared style and panels for figures."""

@@ -1,0 +1,1 @@
+"""A result as text, figure, page and JSON."""

@@ -1,0 +1,1 @@
+"""Metastable states: their number, memberships, stays and rates. They know only data."""

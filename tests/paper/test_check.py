@@ -1,0 +1,69 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from koopman_escape.io.presentation import presentable
+from koopman_escape.paper.check import check_table, conclusion, least_containing
+from koopman_escape.paper.verdict import grade
+from koopman_escape.study.results import Results
+
+GRID = {"mu": [0, 1, 5, 10], "alpha": [0.2, 0.225, 0.25, 0.275, 0.3]}
+
+
+def checked(folder, events=1000, ulam=1.0, barrier=0.25, flagged=""):
+    rows = []
+    for mu, alpha in itertools.product(*GRID.values()):
+        for method, factor in {"escapes": 1, "edmd": 1, "ulam": ulam, "reference": 1}.items():
+            tau = factor * np.exp(0.5 / alpha**2)
+            hi = np.inf if method == flagged else 1.06 * tau
+            rows.append(("converged", mu, alpha, method, tau, 0.94 * tau, hi, events))
+    (folder / "tables").mkdir()
+    columns = ["protocol", "mu", "alpha", "method", "tau", "lo", "hi", "events"]
+    pd.DataFrame(rows, columns=columns).to_csv(folder / "tables/exit_times.csv")
+    fits = pd.DataFrame({"protocol": "converged", "mu": GRID["mu"], "barrier": barrier})
+    fits.to_csv(folder / "tables/fits.csv")
+    outline = {"results": folder, "grid": GRID, "fits": True}
+    return check_table(Results(outline, folder.glob("tables/*")))
+
+
+def test_a_full_study_is_held_to_the_stated_bounds(tmp_path):
+    table = checked(tmp_path)
+    np.testing.assert_allclose(table.bound, [0.15, 0.04] * 3 + [50] + [0.006] * 4)
+    assert "meets all 11" in conclusion(table)
+
+
+@pytest.mark.parametrize(
+    ("fault", "misses"),
+    [({"ulam": 1.05}, 1), ({"ulam": 1.16}, 3), ({"barrier": 0.243}, 4), ({"flagged": "ulam"}, 2)],
+)
+def test_faults_are_found(tmp_path, fault, misses):
+    assert f"FALLS SHORT of {misses} of" in conclusion(checked(tmp_path, **fault))
+
+
+def test_a_flagged_reference_is_named(tmp_path):
+    assert "exact solution is flagged is 20" in conclusion(checked(tmp_path, flagged="reference"))
+
+
+def test_a_small_study_is_judged_by_its_size(tmp_path):
+    np.testing.assert_allclose(checked(tmp_path, 250).bound, [0.3, 0.08] * 3 + [50] + [0.012] * 4)
+    assert [least_containing(n) for n in (12, 60, 600)] == [7, 50, 500]
+
+
+def test_grades():
+    grades = [grade(misses, 1) for misses in ([1, -1], [0, 2], [0, -2, np.nan], [np.nan], [])]
+    assert grades == ["holds", "holds in part", "does not hold", "not tested", "not tested"]
+
+
+def test_intervals_and_complex_numbers_take_one_cell():
+    row = {
+        "tau": 123456.7,
+        "tau_lo": 0,
+        "tau_hi": np.inf,
+        "z_real": -1.5,
+        "z_imag": 2.0,
+        "met": True,
+    }
+    shown = presentable(pd.DataFrame([row])).iloc[0].to_dict()
+    assert shown == {"τ": "123457 [0, ∞]", "z": "−1.5 ± 2i", "met": "yes"}
