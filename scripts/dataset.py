@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from koopman_escape.analysis.options import checked_options
-from koopman_escape.analysis.pipeline import analyze_files
+from koopman_escape.analysis.measured.options import checked_options
+from koopman_escape.analysis.measured.pipeline import analyze_files
 from koopman_escape.study.job import job
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from koopman_escape import analyze
-from koopman_escape.analysis.options import OUTPUT_FILES
 from koopman_escape.cli import main
+from koopman_escape.report.series.files import OUTPUT_FILES
 
 NAME = "=<b>$\\oops{$\x1b[2J"
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from koopman_escape.errors import InputError
 
 if TYPE_CHECKING:
-    from koopman_escape.analysis.options import Options
-    from koopman_escape.analysis.pipeline import analyze
-    from koopman_escape.analysis.result import Analysis
+    from koopman_escape.analysis.measured.options import Options
+    from koopman_escape.analysis.measured.pipeline import analyze
+    from koopman_escape.analysis.measured.result import Analysis
 
 __all__ = ["Analysis", "InputError", "Options", "analyze"]
 
@@ -19,7 +19,7 @@ _MODULES = {"Analysis": "result", "Options": "options", "analyze": "pipeline"}
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.analysis.{_MODULES[name]}"), name)
+    return getattr(import_module(f"{__name__}.analysis.measured.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -13,9 +13,9 @@ from typing import Any, get_origin
 
 from pydantic.fields import FieldInfo
 
-from koopman_escape.analysis.options import Options, checked_options
-from koopman_escape.analysis.summary import printable
+from koopman_escape.analysis.measured.options import Options, checked_options
 from koopman_escape.errors import InputError, naming_flags
+from koopman_escape.report.text import printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -86,7 +86,7 @@ def _items(text: str) -> list[str]:
 
 def _analyze(files: list[str], out: str | None = None, json: bool = False, **settings: Any) -> None:
     options = checked_options(**settings)
-    from koopman_escape.analysis.pipeline import analyze, analyze_files
+    from koopman_escape.analysis.measured.pipeline import analyze, analyze_files
 
     analysis = analyze(files, **settings) if out is None else analyze_files(files, options, out)
     if json:

@@ -30,7 +30,7 @@ def test_an_impossible_lag_is_skipped_in_a_scan_and_refused_alone(simulate):
     result = analyze(x, lags=[1, 5, 10 * FRAMES])
     assert warned(result, "That lag is skipped")
     assert set(result.convergence.lag) == {1, 5}
-    with pytest.raises(InputError, match="Choose a --lag"):
+    with pytest.raises(InputError, match="Choose a `lag`"):
         analyze(x, lag=10 * FRAMES)
 
 
@@ -167,14 +167,14 @@ def test_units_do_not_matter(offset, scale, dt):
 def test_an_undeclared_fill_value_is_pointed_out(simulate):
     _, x = simulate.switching(2000)
     x[500:520] = -999
-    assert warned(analyze(x), "--missing=-999")
+    assert warned(analyze(x), "`missing=-999.0`")
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"degree": 12}, "the limit is 1000"),
-        ({"lags": -1}, "Option lags"),
+        ({"lags": -1}, "`lags` cannot"),
         ({"tau": 1}, "no option"),
     ],
 )

@@ -11,7 +11,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 
 from koopman_escape import InputError
 from koopman_escape.dictionaries.polynomials import Polynomials
-from koopman_escape.operators.edmd import BLOCK, EdmdAccumulator, edmd, expand
+from koopman_escape.operators.edmd import BLOCK, EdmdAccumulator, edmd
 from koopman_escape.operators.pairs import PairCutter
 
 LAG, PAIRS = 0.3, 200_000
@@ -73,7 +73,7 @@ def test_rotating_spectrum_and_its_sense():
 
     assert_eigenvalues(spectrum, [0, -1 + 3j, -1 - 3j, -2, -2 + 6j, -2 - 6j], modes(x), modes(y))
     for vectors, exact in ((spectrum.right, modes(x)[1]), (spectrum.left, modes(x)[2])):
-        assert misfit(expand(dictionary, vectors[:, 1], x), exact) < 10 / np.sqrt(PAIRS)
+        assert misfit(dictionary.expand(vectors[:, 1], x), exact) < 10 / np.sqrt(PAIRS)
 
 
 def test_koopman_and_perron_frobenius_modes_differ_without_detailed_balance():
@@ -89,13 +89,13 @@ def test_koopman_and_perron_frobenius_modes_differ_without_detailed_balance():
     for mode in (0, 1):
         assert misfit(koopman[mode], density[mode]) > 10 * allowed
         for found, exact in ((spectrum.right, koopman), (spectrum.left, density)):
-            assert misfit(expand(dictionary, found[:, 1 + mode], x), exact[mode]) < allowed
+            assert misfit(dictionary.expand(found[:, 1 + mode], x), exact[mode]) < allowed
 
 
 def test_order_scale_and_sign_are_fixed():
     x, y = linear_pairs(ROTATING, 5000)
     dictionary, spectrum = estimate(x, y, 3)
-    right, left = (expand(dictionary, each, x) for each in (spectrum.right, spectrum.left))
+    right, left = (dictionary.expand(each, x) for each in (spectrum.right, spectrum.left))
     np.testing.assert_allclose(right[0], 1, atol=1e-10)
     np.testing.assert_allclose(np.mean(np.abs(right) ** 2, axis=1), 1)
     np.testing.assert_allclose(left @ right.T / 5000, np.eye(10), atol=1e-9)
@@ -118,7 +118,7 @@ def test_agreement_with_deeptime():
     assert distances.shape == (15, 15)
     assert max(distances.min(axis=0).max(), distances.min(axis=1).max()) < 1e-9
     # Their operator carries monomials forward: ψ(y)ᵀ ≈ ψ(x)ᵀ K.
-    monomials, values = theirs.basis(x.T.copy()), expand(dictionary, ours.right, x).T
+    monomials, values = theirs.basis(x.T.copy()), dictionary.expand(ours.right, x).T
     vectors = np.linalg.lstsq(monomials, values)[0]
     np.testing.assert_allclose(theirs.operator @ vectors, vectors * ours.multipliers, atol=1e-7)
 

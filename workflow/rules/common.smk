@@ -8,7 +8,7 @@ from math import ceil
 from snakemake.logging import logger
 
 from koopman_escape import analysis
-from koopman_escape.analysis.options import OUTPUT_FILES
+from koopman_escape.report.series.files import OUTPUT_FILES
 from koopman_escape.errors import InputError
 from koopman_escape.study.locks import clear_dead_locks
 from koopman_escape.study.points import point_pattern

@@ -1,1 +1,1 @@
-"""The analysis of a user's own time series, from the choice of lag to the report."""
+"""`analyze` and `escape_times`: they choose defaults, and call the steps of the method."""

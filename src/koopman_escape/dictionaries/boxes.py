@@ -7,13 +7,19 @@ import numpy as np
 
 from koopman_escape._vector.jit import Kernel
 from koopman_escape._vector.lanes import Lanes, Memory, repeat
-
-OUTSIDE = -1
+from koopman_escape.dictionaries.base import OUTSIDE, Indicators
 
 
 @dataclass(frozen=True, eq=False)
-class Boxes:
-    """Half-open boxes, numbered in C order. `window` has one (low, high) row a variable."""
+class Boxes(Indicators):
+    """Half-open boxes, numbered in C order. `window` has one (low, high) row a variable.
+
+    As a dictionary they give Ulam's method: ψ_k is 1 in box k and 0 elsewhere.
+
+    >>> boxes = Boxes(np.array([[-2.0, 2.0], [-1.0, 1.0]]), (4, 2))
+    >>> boxes.locate(np.array([[-1.5, 1.5, 9.0], [-0.5, 0.5, 0.0]])).tolist()
+    [0, 7, -1]
+    """
 
     window: np.ndarray
     shape: tuple[int, ...]
@@ -21,6 +27,14 @@ class Boxes:
     @property
     def size(self) -> int:
         return int(np.prod(self.shape))
+
+    @property
+    def description(self) -> str:
+        return " × ".join(map(str, self.shape)) + " boxes"
+
+    @property
+    def row(self) -> int:
+        return self.shape[-1]
 
     @cached_property
     def widths(self) -> np.ndarray:

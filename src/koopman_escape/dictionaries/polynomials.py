@@ -4,9 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any
+from math import comb
+from typing import Any, Self
 
 import numpy as np
+import xarray as xr
+
+from koopman_escape.dictionaries.base import Budget, Fitted, Periods
+from koopman_escape.io.netcdf import described
 
 # A little weight spread over the whole range keeps the polynomials bounded between clusters
 # and defined for a variable with few distinct values.
@@ -15,22 +20,56 @@ _FEW_POINTS = 256  # up to here, a call for each function costs more than a copy
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomials:
+class Polynomials(Fitted):
     """Products p_i(x₁) p_j(x₂) … with i + j + … ≤ degree, in order of total degree.
 
     Each variable has its own family, orthonormal on a sample of it, with the recurrence
     x p_k = b_k p_{k+1} + a_k p_k + b_{k−1} p_{k−1}. `a` and `b` have shape (variables, 2·degree),
     which reaches the products of two functions. A lower degree is a leading block of the basis.
+    Called on points of shape (variables, n), it gives values of shape (size, n).
+
+    >>> sample = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> polynomials = Polynomials.fit(sample, 12)
+    >>> polynomials(sample[:, :3]).shape
+    (91, 3)
     """
 
+    name, order_name = "polynomial", "degree"
     a: np.ndarray
     b: np.ndarray
 
     @classmethod
-    def fit(cls, sample: np.ndarray, degree: int) -> "Polynomials":
-        """The basis for a sample of shape (variables, points). The span does not depend on it."""
-        recurrences = np.array([_recurrence(row, 2 * degree) for row in np.asarray(sample, float)])
+    def count(cls, periods: Periods, order: int) -> int | None:
+        return None if any(periods) else comb(order + len(periods), order)
+
+    @classmethod
+    def order_within(cls, periods: Periods, budget: Budget) -> tuple[int, bool]:
+        return degree_within(cls, periods, budget)
+
+    @classmethod
+    def fit(
+        cls, sample: np.ndarray, order: int, periods: Periods = (), scaled: bool = False
+    ) -> Self:
+        """The basis of degree `order` for a sample (variables, points), which sets no span."""
+        recurrences = np.array([_recurrence(row, 2 * order) for row in np.asarray(sample, float)])
         return cls(recurrences[:, 0], recurrences[:, 1])
+
+    def variables(self) -> dict[str, xr.Variable]:
+        dims, recurrence = ("variable", "order"), "in x p_k = b_k p_k+1 + a_k p_k + b_k-1 p_k-1"
+        return {
+            "recurrence_a": described(dims, self.a, f"a_k {recurrence}"),
+            "recurrence_b": described(dims, self.b, f"b_k {recurrence}"),
+        }
+
+    @classmethod
+    def stored(cls, dataset: xr.Dataset) -> Self | None:
+        if "recurrence_a" not in dataset or "harmonic_period" in dataset:
+            return None
+        return cls(dataset.recurrence_a.values, dataset.recurrence_b.values)
+
+    @property
+    def description(self) -> str:
+        return f"{self.size} polynomials up to degree {self.degree}"
 
     @property
     def degree(self) -> int:
@@ -91,6 +130,13 @@ class Polynomials:
             earlier = b[k - 1] * products[k - 1] if k else 0
             products.append((products[k] @ times_x - a[k] * products[k] - earlier) / b[k])
         return np.array(products)
+
+
+def degree_within(kind: type[Fitted], periods: Periods, budget: Budget) -> tuple[int, bool]:
+    """The highest degree that the budget and the data allow, or else the lowest."""
+    sizes = {degree: kind.count(periods, degree) or 0 for degree in budget.degrees}
+    allowed = [d for d, size in sizes.items() if size <= min(budget.functions, budget.supported)]
+    return max(allowed, default=budget.degrees[0]), min(sizes.values()) <= budget.functions
 
 
 def next_order(x: Any, previous: Any, current: Any, centre: Any, scale: Any, ratio: Any) -> Any:

@@ -7,27 +7,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Protocol
 
 import numpy as np
 
+from koopman_escape.dictionaries.base import BLOCK, Functions
 from koopman_escape.errors import InputError
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.spectrum import Spectrum, build_spectrum, mode_order
 
-BLOCK = 4096
 # Directions of G below this share of its largest eigenvalue hold only rounding error.
 _RANK_CUTOFF = 1e-12
-
-
-class Dictionary(Protocol):
-    """Functions ψ that include the constant."""
-
-    @property
-    def size(self) -> int: ...
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        """Points of shape (variables, n) to values of shape (size, n)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +43,7 @@ class EdmdSums:
         return np.array([(left * (sums @ right)).sum(axis=0) for sums in (self.change, self.gram)])
 
 
-def pair_sums(dictionary: Dictionary, x: np.ndarray, y: np.ndarray) -> EdmdSums:
+def pair_sums(dictionary: Functions, x: np.ndarray, y: np.ndarray) -> EdmdSums:
     """The sums of pairs of shape (variables, n), with all their features in memory."""
     before = dictionary(x)
     return EdmdSums(x.shape[1], before @ before.T, before @ (dictionary(y) - before).T)
@@ -63,7 +52,7 @@ def pair_sums(dictionary: Dictionary, x: np.ndarray, y: np.ndarray) -> EdmdSums:
 class EdmdAccumulator:
     """Sums pairs in blocks of fixed size, so neither memory nor rounding depends on the chunks."""
 
-    def __init__(self, dictionary: Dictionary) -> None:
+    def __init__(self, dictionary: Functions) -> None:
         self._dictionary = dictionary
         zeros = np.zeros((dictionary.size, dictionary.size))
         self._sums = EdmdSums(0, zeros, zeros)
@@ -106,14 +95,3 @@ def edmd(groups: Sequence[EdmdSums], lag: float, modes: int | None = None) -> Sp
     order = mode_order(1 + changes)[:modes]
     left, right = whiten @ np.linalg.pinv(vectors).T[:, order], whiten @ vectors[:, order]
     return build_spectrum(groups, total, total.pairs, lag, 1 + changes[order], left, right)
-
-
-def expand(dictionary: Dictionary, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Σ_k coefficients[k] ψ_k at points of shape (variables, ...), in bounded memory.
-
-    Coefficients of shape (size, modes) give a result of shape (modes, ...).
-    """
-    flat = points.reshape(len(points), -1)
-    blocks = range(0, max(flat.shape[1], 1), BLOCK)
-    values = [coefficients.T @ dictionary(flat[:, start : start + BLOCK]) for start in blocks]
-    return np.concatenate(values, axis=-1).reshape(*coefficients.shape[1:], *points.shape[1:])

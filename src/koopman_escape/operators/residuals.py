@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_escape.operators.edmd import Dictionary, expand
+from koopman_escape.dictionaries.base import Dictionary
 
 
 class Residuals(NamedTuple):
@@ -37,7 +37,7 @@ def residuals(
         before, after = (
             real + 1j * imaginary
             for real, imaginary in (
-                np.split(expand(dictionary, parts, x), 2) for x in (points, successors)
+                np.split(dictionary.expand(parts, x), 2) for x in (points, successors)
             )
         )
         variance = after.var(axis=2, ddof=1)

@@ -1,6 +1,8 @@
 """One look for every figure: journal column widths and colours safe for colour blindness."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from koopman_escape.io.atomic import atomic_path
 COLUMN, PAGE = 3.4, 7.0  # inches
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#6E6E6E"
+STATE_COLOURS = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY]
+STATE_COLOURS += ["#882255", "#999933", "#332288", "#44AA99"]
 
 STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -31,8 +35,16 @@ STYLE: dict[Any, Any] = {
 }
 
 
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save figures within this block. Users' names may hold any character."""
+    with mpl.rc_context(STYLE | {"text.usetex": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def new_figure(width: float, height: float) -> Figure:
-    """A figure of the given size in inches. Draw and save it within `mpl.rc_context(STYLE)`."""
+    """A figure of the given size in inches. Draw and save it within `styled()`."""
     return Figure(figsize=(width, height))
 
 

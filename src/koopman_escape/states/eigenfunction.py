@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from koopman_escape.dictionaries.base import Dictionary
 from koopman_escape.dictionaries.boxes import Boxes
-from koopman_escape.operators.edmd import Dictionary, expand
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Expansion:
     coefficients: np.ndarray
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        return expand(self.dictionary, self.coefficients, points)
+        return self.dictionary.expand(self.coefficients, points)
 
     def rescaled(self, factor: float, offset: float) -> "Expansion":
         constant = np.arange(len(self.coefficients)) == 0

@@ -11,7 +11,7 @@ from koopman_escape.asymptotics import theory
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.io.netcdf import RATE, described
 from koopman_escape.models.model import Model
-from koopman_escape.operators.edmd import edmd, expand
+from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.spectrum import Spectrum
 from koopman_escape.study.ensemble_file import VISIT_BOXES, Ensemble
 from koopman_escape.study.spectra import axis_variables, estimate_variables
@@ -52,12 +52,12 @@ def modes_dataset(sweep: Ensemble, degree: int, degrees: Sequence[int]) -> xr.Da
     model = Model(sweep.plan["model"], **sweep.plan["parameters"])
     spectrum, dictionary = spectrum_of(sweep, degree), sweep.dictionary.truncated(degree)
     points, jacobian = landmarks(model), theory.well_eigenvalues(model)
-    saddle = saddle_mode(spectrum.eigenvalues, expand(dictionary, spectrum.right, points))
+    saddle = saddle_mode(spectrum.eigenvalues, dictionary.expand(spectrum.right, points))
     boxes = Boxes(np.array(sweep.plan["window"]), VISIT_BOXES)
     mesh, visits = boxes.mesh, sweep.total("visits")
 
     relative = spectrum.left[:, [0, 1, saddle or 0]].real
-    masses = expand(dictionary, relative, mesh) * visits / visits.sum()
+    masses = dictionary.expand(relative, mesh) * visits / visits.sum()
     nearest = np.linalg.norm(mesh[:, None] - points[:, :, None, None], axis=0).argmin(axis=0)
     by_state = np.array([masses[:, nearest == state].sum(axis=1) for state in range(3)]).T
     # Scaled as the three-state model's: total mass 1, and −1 in the first well.

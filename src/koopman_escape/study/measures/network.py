@@ -11,7 +11,7 @@ import xarray as xr
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.errors import InputError
 from koopman_escape.io.netcdf import RATE, described
-from koopman_escape.operators.edmd import edmd, expand
+from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.spectrum import jackknife_half_width
 from koopman_escape.states.coarse import coarse_rates, states_from_gap
 from koopman_escape.states.network import pathway_shares
@@ -27,7 +27,7 @@ def network_dataset(ensemble: Ensemble, lags: list[int]) -> xr.Dataset:
     spectrum, dictionary = edmd(shorter, times[0]), ensemble.dictionary
     states, gap = states_from_gap(spectrum.eigenvalues)
     slow = real_modes(spectrum.multipliers[1:states], spectrum.right[:, 1:states].T).T
-    simplex = pcca(expand(dictionary, slow, np.hstack([g.sample for g in ensemble.groups])))
+    simplex = pcca(dictionary.expand(slow, np.hstack([g.sample for g in ensemble.groups])))
     if simplex is None or states != ensemble.homes.shape[1]:
         raise InputError(
             f"The spectrum's widest gap follows {states} modes, which do not match the model's "
@@ -35,7 +35,7 @@ def network_dataset(ensemble: Ensemble, lags: list[int]) -> xr.Dataset:
         )
     corners = np.column_stack([np.ones(states), simplex.corners])
     memberships = np.column_stack([np.eye(len(slow))[0], slow]) @ np.linalg.inv(corners)
-    order = np.median(expand(dictionary, memberships, ensemble.homes), axis=2).argmax(axis=0)
+    order = np.median(dictionary.expand(memberships, ensemble.homes), axis=2).argmax(axis=0)
     memberships = memberships[:, order]
 
     def rates_without(left_out: int | None) -> np.ndarray:
@@ -47,7 +47,7 @@ def network_dataset(ensemble: Ensemble, lags: list[int]) -> xr.Dataset:
 
     rates = np.array([rates_without(g) for g in (None, *range(len(shorter)))])
     boxes = Boxes(np.array(ensemble.plan["window"]), VISIT_BOXES)
-    maps = expand(dictionary, memberships, boxes.mesh)
+    maps = dictionary.expand(memberships, boxes.mesh)
     maps = np.where(ensemble.total("visits") > 0, maps.clip(0) / maps.clip(0).sum(axis=0), np.nan)
     dims, shares = ("source", "target"), np.array([direct_shares(each) for each in rates])
     return xr.Dataset(

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape.io.netcdf import TIME, described
-from koopman_escape.operators.edmd import expand
 from koopman_escape.simulate.swarm import Swarm
 from koopman_escape.study.dictionary_file import stored_dictionary
 from koopman_escape.study.members import Members
@@ -21,7 +20,7 @@ def trajectory_dataset(plan: dict[str, Any], edmd: xr.Dataset) -> xr.Dataset:
     swarm = Swarm(members.stepper, members.model.attractors[:1].T, [members.seed("trajectory")])
     states = swarm.run(_FRAMES, stride)[:, :, 0].astype(float)
     both = np.transpose([edmd.koopman.values[:, 1].real, edmd.phi2_coefficients.values])
-    raw, normalised = expand(stored_dictionary(edmd), both, states)
+    raw, normalised = stored_dictionary(edmd).expand(both, states)
     raw *= np.sign(np.corrcoef(raw, normalised)[0, 1])
     times = np.arange(1, _FRAMES + 1) * stride * plan["dt"]
     return xr.Dataset(

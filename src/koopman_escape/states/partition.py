@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_escape.analysis.bases import MODES, Basis
-from koopman_escape.analysis.estimation import Fit
-from koopman_escape.analysis.lag_choice import converged_fit
+from koopman_escape.dictionaries.base import Dictionary
+from koopman_escape.operators.fits import MODES, Fit
+from koopman_escape.operators.lags import converged_fit
 from koopman_escape.states.pcca import Simplex, barrier_crowding, core_levels, pcca, real_modes
 
 CLEAR_GAP = 3.0  # One well has a ratio of 2 between its two slowest timescales.
@@ -32,14 +32,16 @@ class Partition:
         return len(self.cores)
 
 
-def slow_coefficients(fit: Fit, basis: Basis, sample: np.ndarray, count: int) -> np.ndarray:
+def slow_coefficients(
+    fit: Fit, dictionary: Dictionary, sample: np.ndarray, count: int
+) -> np.ndarray:
     """Real coefficients of the `count` slowest modes after the constant one."""
     spectrum = fit.spectrum
     coefficients = real_modes(spectrum.multipliers, spectrum.right.T)[: count + 1].T
     if fit.modulus(1) < 1 - 1e-9:
         return coefficients[:, 1:]
     # Where states never communicate, 1 is a multiple eigenvalue and the constant may come later.
-    constant = np.nanstd(basis.evaluate(coefficients, sample), axis=1).argmin()
+    constant = np.nanstd(dictionary.expand(coefficients, sample), axis=1).argmin()
     return np.delete(coefficients, constant, axis=1)
 
 
@@ -50,13 +52,15 @@ def timescale_gap(fit: Fit, states: int) -> float:
         return float(np.float64(fast) / slow) if fast > 1e-12 else 1.0
 
 
-def partition(fit: Fit, basis: Basis, sample: np.ndarray, states: int) -> Partition | None:
+def partition(
+    fit: Fit, dictionary: Dictionary, sample: np.ndarray, states: int
+) -> Partition | None:
     """None if the modes cannot tell that many states apart."""
     multipliers = fit.spectrum.multipliers
     if states > len(multipliers) or multipliers[states - 1].imag > 0:  # half a conjugate pair
         return None
-    coefficients = slow_coefficients(fit, basis, sample, states - 1)
-    modes = basis.evaluate(coefficients, sample)
+    coefficients = slow_coefficients(fit, dictionary, sample, states - 1)
+    modes = dictionary.expand(coefficients, sample)
     known = np.isfinite(modes[0])
     modes, simplex = modes[:, known], pcca(modes[:, known])
     if simplex is None:
@@ -80,7 +84,7 @@ def partition(fit: Fit, basis: Basis, sample: np.ndarray, states: int) -> Partit
 
 
 def find_partition(
-    scan: list[Fit], basis: Basis, sample: np.ndarray, own_lag: int, imposed: int | None
+    scan: list[Fit], dictionary: Dictionary, sample: np.ndarray, own_lag: int, imposed: int | None
 ) -> Partition | None:
     """The most states that have a clear gap after them and few frames between them.
 
@@ -97,7 +101,7 @@ def find_partition(
         fits = gapped or (fits if imposed else [])
         found = []
         for fit in fits[:: 1 + len(fits) // 6]:
-            candidate = partition(fit, basis, sample, states)
+            candidate = partition(fit, dictionary, sample, states)
             if candidate and candidate.crowding <= _CRISP:
                 return candidate
             if candidate and (imposed or candidate.crowding <= MAX_CROWDING):

@@ -1,26 +1,20 @@
 """The report's figure. The user's names are drawn as plain text, never as mathematics."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from koopman_escape.analysis.summary import printable
 from koopman_escape.escapes.statistics import survival_curve
 from koopman_escape.report import style
+from koopman_escape.report.series.record import Record
+from koopman_escape.report.text import printable
 
-if TYPE_CHECKING:
-    from koopman_escape.analysis.result import Analysis
-
-COLOURS = [style.BLUE, style.ORANGE, style.GREEN, style.RED, style.PURPLE, style.SKY]
-COLOURS += ["#882255", "#999933", "#332288", "#44AA99"]
 _TRACE_POINTS = 6000
 _TRACE_TRANSITIONS = 120
 
 
-def draw(analysis: "Analysis") -> Figure:
+def draw(analysis: Record) -> Figure:
     trace = _trace(analysis)
     names = analysis._frames.series.names[:2]
     rows = [*"01"[: len(names)], "phi2"]
@@ -44,13 +38,13 @@ def draw(analysis: "Analysis") -> Figure:
     return figure
 
 
-def shown_frames(analysis: "Analysis") -> int:
+def shown_frames(analysis: Record) -> int:
     """The trace stops where more transitions would blur into one another."""
     frames, moves = analysis._frames.series.frames, len(analysis.transitions)
     return frames if moves <= _TRACE_TRANSITIONS else frames * _TRACE_TRANSITIONS // moves
 
 
-def _trace(analysis: "Analysis") -> pd.DataFrame:
+def _trace(analysis: Record) -> pd.DataFrame:
     series, remaining = analysis._frames.series, shown_frames(analysis)
     stride, parts, offset = -(-remaining // _TRACE_POINTS), [], 0
     for index, trajectory in enumerate(series.trajectories):
@@ -71,7 +65,7 @@ def _trace(analysis: "Analysis") -> pd.DataFrame:
     return trace
 
 
-def _has_dates(analysis: "Analysis") -> bool:
+def _has_dates(analysis: Record) -> bool:
     series = analysis._frames.series
     dates = series.calendar
     return len(series.trajectories) == 1 and dates is not None and dates == type(dates)()
@@ -82,11 +76,11 @@ def _text(name: str) -> str:
     return (name if len(name) <= 24 else name[:23] + "…").replace("$", r"\$")
 
 
-def _in_unit(quantity: str, analysis: "Analysis") -> str:
+def _in_unit(quantity: str, analysis: Record) -> str:
     return f"{quantity} ({_text(analysis.unit)})"
 
 
-def _label_time(axes: Axes, analysis: "Analysis") -> None:
+def _label_time(axes: Axes, analysis: Record) -> None:
     series = analysis._frames.series
     if len(series.trajectories) > 1:
         axes.set_xlabel(_in_unit("Time, trajectories end to end", analysis))
@@ -103,16 +97,16 @@ def _draw_trace(axes: Axes, trace: pd.DataFrame, key: str, name: str) -> None:
     axes.plot(trace["time"], values, color=style.GREY, linewidth=0.35)
     for state in range(trace["state"].max() + 1):
         own = values.where(trace["state"] == state)
-        axes.plot(trace["time"], own, color=COLOURS[state], linewidth=0.5)
+        axes.plot(trace["time"], own, color=style.STATE_COLOURS[state], linewidth=0.5)
     axes.set_ylabel(_text(name))
     axes.margins(x=0)
 
 
-def _boundary(analysis: "Analysis") -> list[float]:
+def _boundary(analysis: Record) -> list[float]:
     return [analysis.states["phi2"].mean()] if len(analysis.states) == 2 else []
 
 
-def _draw_convergence(axes: Axes, analysis: "Analysis") -> None:
+def _draw_convergence(axes: Axes, analysis: Record) -> None:
     table = analysis.convergence
     # Lags at which every mode has drowned in noise would only draw a misleading rise.
     last = 2 * max([analysis.lag, *table["lag"][table["resolved"]]])
@@ -135,15 +129,17 @@ def _draw_convergence(axes: Axes, analysis: "Analysis") -> None:
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)
 
 
-def _draw_density(axes: Axes, analysis: "Analysis") -> None:
-    frames, sample = analysis._frames, analysis._survey.sample
-    modes = frames.basis.evaluate(frames.coefficients, sample[:, :: 1 + sample.shape[1] // 25_000])
+def _draw_density(axes: Axes, analysis: Record) -> None:
+    frames, sample = analysis._frames, analysis._sample
+    modes = frames.dictionary.expand(
+        frames.coefficients, sample[:, :: 1 + sample.shape[1] // 25_000]
+    )
     modes = modes[:, np.isfinite(modes[0])]
     axes.set(xlabel="φ₂", ylabel="Share of frames")
     if not modes.size:
         return
     basins = frames.simplex.coordinates(modes).argmax(axis=0) if frames.simplex else 0 * modes[0]
-    colours = COLOURS[: len(analysis.states)] or [style.GREY]
+    colours = style.STATE_COLOURS[: len(analysis.states)] or [style.GREY]
     if len(modes) > 1:
         tints = np.array(colours)[basins]
         axes.scatter(modes[0], modes[1], s=1, c=tints, linewidths=0, rasterized=True)
@@ -157,7 +153,7 @@ def _draw_density(axes: Axes, analysis: "Analysis") -> None:
         axes.axvline(boundary, color="black", linewidth=0.5, linestyle="--")
 
 
-def _draw_markov_test(axes: Axes, analysis: "Analysis") -> None:
+def _draw_markov_test(axes: Axes, analysis: Record) -> None:
     test = analysis.markov_test
     axes.plot([0, *test["lag"]], [1, *test["predicted"]], color=style.GREY, label="predicted")
     margin = test["margin"].to_numpy(float).clip(max=1)
@@ -166,13 +162,13 @@ def _draw_markov_test(axes: Axes, analysis: "Analysis") -> None:
     axes.legend(handlelength=1)
 
 
-def _draw_survival(axes: Axes, analysis: "Analysis") -> None:
+def _draw_survival(axes: Axes, analysis: Record) -> None:
     for row in analysis.states[analysis.states["exits"] > 0].itertuples():
         stays = analysis.stays[analysis.stays["state"] == row.state]
         times, shares = survival_curve(stays["duration"].to_numpy(), ~stays["censored"].to_numpy())
         kept = np.unique(len(times) - np.geomspace(1, len(times), 400).round().astype(int))
         times, shares = np.append(0, times[kept]), np.append(1, shares[kept])
-        colour = COLOURS[row.state]
+        colour = style.STATE_COLOURS[row.state]
         axes.step(times, shares, where="post", color=colour, label=f"state {row.state}")
         axes.plot(times, np.exp(-times / row.dwell_time), "--", color=colour, linewidth=0.6)
     floor = 0.5 / analysis.states["stays"].max()

@@ -6,13 +6,13 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from koopman_escape.analysis.bases import Basis
-from koopman_escape.analysis.partition import Partition
-from koopman_escape.analysis.progress import sweep
-from koopman_escape.errors import Remarks
+from koopman_escape.dictionaries.base import Dictionary
+from koopman_escape.errors import Remarks, option
 from koopman_escape.escapes.statistics import exponentiality, mean_time
+from koopman_escape.series.source import sweep
 from koopman_escape.series.trajectories import Series
 from koopman_escape.states.network import Network, pathway_shares
+from koopman_escape.states.partition import Partition
 from koopman_escape.states.stays import StateTracker, Stays, flicker_length
 
 _COLUMNS = {
@@ -37,7 +37,7 @@ class Labelling:
 
 def label(
     series: Series,
-    basis: Basis,
+    dictionary: Dictionary,
     partition: Partition,
     cores: np.ndarray,
     timescale: float,
@@ -49,7 +49,7 @@ def label(
     bridge = max(1, int(brief / 2))
     trackers = [StateTracker(partition.states, cores, bridge) for _ in series.trajectories]
     for index, _, chunk in sweep(series, "Following states"):
-        modes = basis.evaluate(partition.coefficients, chunk)
+        modes = dictionary.expand(partition.coefficients, chunk)
         trackers[index].add(partition.simplex.memberships(modes))
     parts = [tracker.stays() for tracker in trackers]
     stays = Stays.pooled(parts)
@@ -63,7 +63,8 @@ def label(
         stays = Stays.pooled(parts)
         (remarks.warn if min_stay is None else remarks.note)(
             f"Stays shorter than {shortest * series.dt:g} were taken for noise, which leaves "
-            f"{stays.finished.sum()} of {seen} transitions. --min-stay 0 keeps them all."
+            f"{stays.finished.sum()} of {seen} transitions. "
+            f"{option('min_stay', 0)} keeps them all."
         )
     return Labelling(
         parts,

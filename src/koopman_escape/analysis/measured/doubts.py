@@ -8,21 +8,27 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 from scipy.special import kolmogi
 
-from koopman_escape.analysis.bases import Basis, DiscreteBasis
-from koopman_escape.analysis.estimation import Fit
-from koopman_escape.analysis.labelling import Labelling
-from koopman_escape.analysis.partition import CLEAR_GAP, MAX_CROWDING, Partition, timescale_gap
-from koopman_escape.analysis.summary import counted, listed
-from koopman_escape.analysis.timescales import Timescale
-from koopman_escape.errors import Remarks
+from koopman_escape.analysis.measured.labelling import Labelling
+from koopman_escape.analysis.measured.timescales import Timescale
+from koopman_escape.dictionaries.base import Dictionary
+from koopman_escape.dictionaries.levels import Levels
+from koopman_escape.errors import Remarks, option
+from koopman_escape.operators.fits import Fit
+from koopman_escape.report.text import counted, listed
 from koopman_escape.series.trajectories import Series
+from koopman_escape.states.partition import CLEAR_GAP, MAX_CROWDING, Partition, timescale_gap
 from koopman_escape.states.stays import Stays
 
 _FEW_EXITS = 10
-_ADVICE = ". Other --columns may show states, and --states N imposes them"
 
 
-def objection(labelling: Labelling, basis: Basis, found: list[Timescale], gap: float) -> str:
+def _advice() -> str:
+    return f". Other {option('columns')} may show states, and {option('states')} imposes them"
+
+
+def objection(
+    labelling: Labelling, dictionary: Dictionary, found: list[Timescale], gap: float
+) -> str:
     """Why states that the spectrum suggested are not metastable after all; empty if they are."""
     if _is_clockwork(labelling.stays) or _is_clockwork(_without_brief(labelling.stays)):
         return "the series alternates at regular intervals, so it is an oscillation"
@@ -32,14 +38,14 @@ def objection(labelling: Labelling, basis: Basis, found: list[Timescale], gap: f
     if CLEAR_GAP <= gap < needed and moves < _FEW_EXITS * len(labelling.network.counts):
         return (
             f"a drift or one slow well can give {counted(moves, 'transition')} and a gap of "
-            f"{gap:.2g} by chance{_ADVICE}"
+            f"{gap:.2g} by chance{_advice()}"
         )
     # Where nearly every value is a state, no modes are left over to show a gap.
     implied = labelling.network.timescales()
-    if isinstance(basis, DiscreteBasis) and basis.size < 2 * (len(implied) + 1):
+    if isinstance(dictionary, Levels) and dictionary.size < 2 * (len(implied) + 1):
         chance = np.exp(2 / np.sqrt(max(labelling.network.counts.sum(), 1)))
         if 2 * chance * implied[0] < found[0].timescale:
-            return f"the values change far faster than they mix, as in one rounded well{_ADVICE}"
+            return f"the values change far faster than they mix, as in one rounded well{_advice()}"
     return ""
 
 
@@ -73,18 +79,20 @@ def why_no_states(fit: Fit) -> str:
     if multipliers[1].imag != 0 or multipliers[1].real < 0:
         return "the slowest mode is an oscillation"
     if (gap := timescale_gap(fit, 2)) < CLEAR_GAP:
-        return f"there is no clear gap (the slowest timescales are in ratio {gap:.2g}){_ADVICE}"
-    return f"the slowest mode has no lasting plateaus, as in one well or a drift{_ADVICE}"
+        return f"there is no clear gap (the slowest timescales are in ratio {gap:.2g}){_advice()}"
+    return f"the slowest mode has no lasting plateaus, as in one well or a drift{_advice()}"
 
 
 def check_spectrum(
-    series: Series, basis: Basis, fit: Fit, found: list[Timescale], remarks: Remarks
+    series: Series, dictionary: Dictionary, fit: Fit, found: list[Timescale], remarks: Remarks
 ) -> None:
     if short := [t.table.source for t in series.trajectories if t.frames <= fit.steps]:
         remarks.warn(f"Trajectories shorter than the lag give no pair: {listed(short, 3)}.")
-    if isinstance(basis, DiscreteBasis) and (lost := np.isnan(fit.spectrum.right[:, 0])).any():
+    if isinstance(dictionary, Levels) and (lost := np.isnan(fit.spectrum.right[:, 0])).any():
         values = (
-            np.array(series.labels)[basis.levels.astype(int)] if series.labels else basis.levels
+            np.array(series.labels)[dictionary.levels.astype(int)]
+            if series.labels
+            else dictionary.levels
         )
         remarks.warn(
             f"{lost.sum()} value(s), such as {values[lost][0]}, are never both left and "
@@ -180,8 +188,9 @@ def check_states(
         if np.isfinite(implied) and abs(np.log(implied / spectral.timescale)) > allowed:
             remarks.warn(
                 f"The counted transitions imply a timescale of {implied:.4g}, the spectrum "
-                f"{spectral.timescale:.4g}. Noise may be adding transitions (see --min-stay), or "
-                "the sampling missing some; treat dwell times and rates with care."
+                f"{spectral.timescale:.4g}. Noise may be adding transitions (see "
+                f"{option('min_stay')}), or the sampling missing some; treat dwell times and "
+                "rates with care."
             )
             break
 

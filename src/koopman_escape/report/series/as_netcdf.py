@@ -1,18 +1,15 @@
 """The result as one netCDF file, with the series streamed into it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from koopman_escape.analysis.options import TABLES
 from koopman_escape.io.netcdf import described, write_netcdf
-
-if TYPE_CHECKING:
-    from koopman_escape.analysis.result import Analysis
+from koopman_escape.report.series.files import TABLES
+from koopman_escape.report.series.record import Record
 
 MAX_CSV_ROWS = 500_000
 _TIMES = {"timescale", "period", "lag", "time", "start", "end", "duration"}
@@ -28,7 +25,7 @@ def csv_stride(frames: int) -> int:
     return -(-frames // MAX_CSV_ROWS)
 
 
-def write_dataset(analysis: "Analysis", path: Path) -> pd.DataFrame:
+def write_dataset(analysis: Record, path: Path) -> pd.DataFrame:
     """Write the file, and return the series thinned to a size that a spreadsheet can open."""
     series = analysis._frames.series
     variables = {
@@ -48,7 +45,7 @@ def write_dataset(analysis: "Analysis", path: Path) -> pd.DataFrame:
         "warnings": "\n".join(analysis.warnings),
         "notes": "\n".join(analysis.notes),
     }
-    write_netcdf(xr.Dataset(variables, attrs=attributes), path, analysis.options.model_dump())
+    write_netcdf(xr.Dataset(variables, attrs=attributes), path, analysis._settings)
 
     stride, written, thinned = csv_stride(series.frames), 0, []
     with netCDF4.Dataset(path, "a") as file:

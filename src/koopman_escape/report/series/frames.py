@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_escape.analysis.bases import Basis
-from koopman_escape.analysis.progress import sweep
+from koopman_escape.dictionaries.base import Dictionary
+from koopman_escape.series.source import sweep
 from koopman_escape.series.trajectories import Series
 from koopman_escape.states.pcca import Simplex
 from koopman_escape.states.stays import Stays
@@ -17,14 +17,14 @@ class Frames:
     """`simplex` and `stays` are None where there are no states."""
 
     series: Series
-    basis: Basis
+    dictionary: Dictionary
     coefficients: np.ndarray  # (functions, slow modes), φ₂ first
     simplex: Simplex | None
     stays: list[Stays] | None
 
     def rows(self, index: int, frames: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
         """The columns for some frames of one trajectory, whose variables are `values`."""
-        modes = self.basis.evaluate(self.coefficients, values)
+        modes = self.dictionary.expand(self.coefficients, values)
         state = self.stays[index].labels(frames) if self.stays else np.full(len(frames), -1)
         columns = {
             "trajectory": np.full(len(frames), index + 1, np.int32),

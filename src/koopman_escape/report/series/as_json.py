@@ -1,17 +1,14 @@
 """The result as strict JSON."""
 
-import json
-import math
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from koopman_escape.analysis.result import Analysis
+from koopman_escape.report.series.record import Record
+from koopman_escape.report.text import strict_json
 
 FORMAT = "koopman-escape analysis 1"
 
 
-def as_json(analysis: "Analysis") -> str:
+def as_json(analysis: Record) -> str:
     series = analysis._frames.series
     states = analysis.states.to_dict("records")
     for state, centre in zip(states, analysis.centres.to_numpy().tolist(), strict=True):
@@ -31,20 +28,12 @@ def as_json(analysis: "Analysis") -> str:
         "state_lag": analysis.state_lag,
         "dictionary": analysis.dictionary,
         "gap": analysis.gap,
-        "options": analysis.options.model_dump(),
+        "options": analysis._settings,
         "states": states,
     }
     for name in ("spectrum", "rates", "pathways", "convergence", "markov_test"):
         document[name] = getattr(analysis, name).to_dict("records")
-    head = json.dumps(_finite(document), indent=1, allow_nan=False).removesuffix("\n}")
+    head = strict_json(document).removesuffix("\n}")
     # There may be a million transitions, too many to hold as dictionaries.
     transitions = analysis.transitions.to_json(orient="records", double_precision=15)
     return f'{head},\n "transitions": {transitions}\n}}\n'
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

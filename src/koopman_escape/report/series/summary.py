@@ -1,55 +1,25 @@
 """The result in a few lines of text."""
 
-import textwrap
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-if TYPE_CHECKING:
-    from koopman_escape.analysis.result import Analysis
+from koopman_escape.report.series.record import Record
+from koopman_escape.report.text import counted, interval, listed, number, printable, remark_lines
 
 
-def printable(text: str) -> str:
-    """Names from a file must not send control codes to a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def number(value: float, digits: int = 4) -> str:
-    if not np.isfinite(value):
-        return "∞" if value > 0 else "–"
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:.7g}" if abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
-
-
-def interval(value: float, lo: float, hi: float) -> str:
-    if np.isnan(value):
-        return f"over {number(lo, 3)}" if lo > 0 else "unknown"
-    return f"{number(value)} ({number(lo, 3)} to {number(hi, 3)})"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(items: list[str], most: int = 6) -> str:
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
-
-
-def verdict(analysis: "Analysis") -> str:
+def verdict(analysis: Record) -> str:
     if analysis.states.empty:
         return "No metastable states"
-    kind = "imposed" if analysis.options.states else "metastable"
+    kind = "imposed" if analysis._settings["states"] else "metastable"
     return (
         f"{len(analysis.states)} {kind} states, {counted(len(analysis.transitions), 'transition')}"
     )
 
 
-def settings(analysis: "Analysis") -> dict[str, str]:
+def settings(analysis: Record) -> dict[str, str]:
     """What was analysed and how, for the terminal and the report."""
-    series, options = analysis._frames.series, analysis.options
+    series = analysis._frames.series
     runs = f" in {len(series.trajectories)} trajectories" if len(series.trajectories) > 1 else ""
-    lag = f"{analysis.lag:g} ({'as given' if options.lag else 'from a scan'})"
+    lag = f"{analysis.lag:g} ({'as given' if analysis._settings['lag'] else 'from a scan'})"
     if analysis.state_lag != analysis.lag:
         lag += f"; states from lag {analysis.state_lag:g}"
     return {
@@ -61,12 +31,12 @@ def settings(analysis: "Analysis") -> dict[str, str]:
     }
 
 
-def centre(analysis: "Analysis", state: int) -> str:
+def centre(analysis: Record, state: int) -> str:
     values = analysis.centres.iloc[state].items()
     return listed([f"{name} {v if isinstance(v, str) else number(v)}" for name, v in values], 3)
 
 
-def summary(analysis: "Analysis") -> str:
+def summary(analysis: Record) -> str:
     lines = [f"{name:<11}{text}" for name, text in settings(analysis).items()]
     lines += ["", "Timescales, with 95 % intervals"]
     for row in analysis.spectrum.head(max(3, len(analysis.states))).itertuples():
@@ -82,9 +52,5 @@ def summary(analysis: "Analysis") -> str:
             f"    dwell time {interval(row.dwell_time, row.dwell_time_lo, row.dwell_time_hi)}, "
             f"escape time {interval(row.escape_time, row.escape_time_lo, row.escape_time_hi)}",
         ]
-    remarks = [f"Note: {note}" for note in analysis.notes[:8]]
-    remarks += [f"Warning: {warning}" for warning in analysis.warnings]
-    lines += [""] * bool(remarks)
-    for remark in remarks:
-        lines += textwrap.wrap(remark, 100, subsequent_indent="  ", break_on_hyphens=False)
+    lines += remark_lines(analysis.notes[:8], analysis.warnings)
     return "\n".join(map(printable, lines))

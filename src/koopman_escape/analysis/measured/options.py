@@ -1,25 +1,21 @@
 """The options of `analyze`, shared by the command line, the Python call and config.yaml."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from koopman_escape.errors import InputError
+from koopman_escape.errors import InputError, option
 from koopman_escape.series.reading import ONE_OR_MANY, Positive, Reading
-
-TABLES = ("spectrum", "convergence", "states", "transitions", "stays", "rates", "pathways")
-OUTPUT_FILES = (
-    "analysis.json",
-    "analysis.nc",
-    "report.html",
-    "figure.pdf",
-    "series.csv",
-    *(f"{table}.csv" for table in TABLES),
-)
 
 
 class Options(Reading):
-    """How to read and analyse a series. Columns go by name, or by number from 1."""
+    """How to read and analyse a series. Columns go by name, or by number from 1.
+
+    Its fields are the keywords of `analyze`, the flags of the command and the keys of a data set.
+
+    >>> Options(columns="x", lag=5).columns
+    ['x']
+    """
 
     lag: Positive | None = Field(
         default=None, description="lag in the data's time unit (default: from a scan of lags)"
@@ -27,10 +23,10 @@ class Options(Reading):
     lags: Annotated[list[Positive], ONE_OR_MANY] = Field(
         default=[], title="X,Y", description="lags to scan (default: 1, 2, 4, … time steps)"
     )
-    dictionary: Literal["auto", "polynomial", "kernel", "discrete"] = Field(
+    dictionary: str = Field(
         default="auto",
         title="KIND",
-        description="functions on which the Koopman operator is estimated",
+        description="polynomial, kernel or discrete (default: from the data)",
     )
     degree: Annotated[int, Field(ge=1)] | None = Field(
         default=None,
@@ -67,4 +63,6 @@ def checked_options(**settings: Any) -> Options:
         if first["type"] == "extra_forbidden":
             known = ", ".join(Options.model_fields)
             raise InputError(f"There is no option {name!r}. The options are: {known}.") from None
-        raise InputError(f"Option {name} cannot be {first['input']!r}. {first['msg']}.") from None
+        raise InputError(
+            f"{option(str(name))} cannot be {first['input']!r}. {first['msg']}."
+        ) from None

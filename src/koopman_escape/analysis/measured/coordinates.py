@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_escape.analysis.survey import Survey
-from koopman_escape.errors import InputError, Remarks
+from koopman_escape.analysis.measured.survey import Survey
+from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.trajectories import Series
 
 MAX_COORDINATES = 100
@@ -51,7 +51,7 @@ def varying(series: Series, survey: Survey, remarks: Remarks) -> list[int]:
     if not kept:
         raise InputError(
             f"Every variable is constant ({', '.join(map(repr, series.names[:10]))}), so there "
-            "is nothing to analyse. Check the file and --columns."
+            f"is nothing to analyse. Check the file and {option('columns')}."
         )
     return kept
 
@@ -66,7 +66,7 @@ def periods(
         if period is None and not (span <= 2 * np.pi * 1.001 or 90 < span <= 360.001):
             raise InputError(
                 f"The angle {series.names[i]!r} spans {span:g}, which could be radians or "
-                "degrees. Give its period with --period."
+                f"degrees. Give its period with {option('period')}."
             )
         found[i] = period or (2 * np.pi if span < 90 else 360.0)
         remarks.note(f"{series.names[i]!r} has period {found[i]:.6g}.")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_escape.analysis.progress import sweep
-from koopman_escape.errors import InputError, Remarks
+from koopman_escape.errors import InputError, Remarks, option
+from koopman_escape.series.source import sweep
 from koopman_escape.series.trajectories import Series
 
 MAX_DISCRETE = 5000
@@ -50,7 +50,7 @@ def survey(series: Series, remarks: Remarks) -> Survey:
     if kept.sum() < _MIN_FRAMES:
         raise InputError(
             f"Only {complete} of {seen} frames have a value for all of {series.names[:10]}, which "
-            "is too few. Give a longer series, or leave out sparse columns with --columns."
+            f"is too few. Give a longer series, or choose fuller ones with {option('columns')}."
         )
     if complete < seen:
         tell = remarks.warn if complete < seen / 2 else remarks.note
@@ -70,17 +70,20 @@ def _warn_of_undeclared(series: Series, found: Survey, remarks: Remarks) -> None
                 if len(others) and np.abs(others - end).min() > np.ptp(others) / 2:
                     remarks.warn(
                         f"{name!r} holds {end:g}, far from its other values, and it was taken as "
-                        f"data. If it marks a gap, give --missing={end:.9g}."
+                        f"data. If it marks a gap, give {option('missing', float(f'{end:.9g}'))}."
                     )
         if len(series.names) > 1 and i not in series.periodic and _counts_on(found.sample[i]):
             remarks.warn(
                 f"{name!r} moves one way, like a time, a depth or a run's number, and will pass "
-                "for a slow mode. Name it with --time or --runs, or leave it out with --columns."
+                f"for a slow mode. Name it with {option('time')} or {option('runs')}, or leave it "
+                f"out with {option('columns')}."
             )
         for turn in (2 * np.pi, 360):
             fills = any(np.allclose(ends, (a, a + turn), 0, turn / 500) for a in (0, -turn / 2))
             if fills and i not in series.periodic:
-                remarks.warn(f"{name!r} spans one full turn. If it is an angle, give --periodic.")
+                remarks.warn(
+                    f"{name!r} spans one full turn. If it is an angle, give {option('periodic')}."
+                )
 
 
 def _counts_on(values: np.ndarray) -> bool:

@@ -1,0 +1,1 @@
+"""`analyze`: the defaults and checks for a measured series."""

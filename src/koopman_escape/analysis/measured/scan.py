@@ -1,0 +1,62 @@
+"""Spectra at several lags, from passes over the data."""
+
+from typing import Any
+
+import numpy as np
+
+from koopman_escape.chunks import GROUPS
+from koopman_escape.dictionaries.base import Dictionary, Functions, Indicators
+from koopman_escape.operators.fits import Fit, fit_lags
+from koopman_escape.operators.sums import Pairing, sum_pairs
+from koopman_escape.series.source import chunks_of
+from koopman_escape.series.trajectories import Series
+
+_PLENTY = 50_000
+_SCAN_BYTES = 200e6
+
+
+def scan_lags(series: Series, dictionary: Dictionary, lags: list[int]) -> dict[int, Fit]:
+    """Fits at those of `lags` that have pairs, from evenly thinned pairs if the data are many."""
+    costly = isinstance(dictionary, Functions) and dictionary.size > 50
+    least, most = _scan_stride(series, dictionary), series.frames / _PLENTY * (4 if costly else 1)
+    strides = {lag: max(least, _power_of_two_below(min(lag / 4, most))) for lag in lags}
+    dense = 0 if isinstance(dictionary, Indicators) else 16 * GROUPS * dictionary.size**2
+    at_once = max(1, int(_SCAN_BYTES // (dense + 1)))
+    fits: dict[int, Fit] = {}
+    for first in range(0, len(lags), at_once):
+        batch = {lag: strides[lag] for lag in lags[first : first + at_once]}
+        fits |= fit_lags(_sums(series, dictionary, batch, "Scanning lags"), series.dt)
+    return fits
+
+
+def fit_closely(
+    series: Series, dictionary: Dictionary, lags: list[int]
+) -> tuple[dict[int, Fit], dict[int, list]]:
+    """Fits and their groups' sums, from pairs that cover every frame.
+
+    Pairs a quarter of a lag apart overlap so much that those in between would add next to nothing.
+    Among millions, pairs laid end to end will do: they still see every transition.
+    """
+    frames = 0 if isinstance(dictionary, Indicators) else series.frames
+    strides = {
+        lag: _power_of_two_below(max(min(lag / 4, frames / _PLENTY), min(lag, frames / 1e6)))
+        for lag in lags
+    }
+    sums = _sums(series, dictionary, strides, "Estimating")
+    return fit_lags(sums, series.dt), sums
+
+
+def _power_of_two_below(number: float) -> int:
+    return 1 << max(int(number).bit_length() - 1, 0)
+
+
+def _scan_stride(series: Series, dictionary: Dictionary) -> int:
+    affordable = 1e6 if isinstance(dictionary, Indicators) else 4e9 / dictionary.size**2
+    return _power_of_two_below(series.frames / np.clip(affordable, 1e5, 1e6))
+
+
+def _sums(
+    series: Series, dictionary: Dictionary, strides: dict[int, int], task: str
+) -> dict[int, Any]:
+    pairings = [Pairing(dictionary, lag, stride) for lag, stride in strides.items()]
+    return dict(zip(strides, sum_pairs(chunks_of(series, task), pairings), strict=True))
