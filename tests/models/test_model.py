@@ -73,7 +73,7 @@ def test_noise_may_be_a_number_a_diagonal_or_a_matrix(load, noise, matrix):
         ("0.3", "0.3\nwindow = [(2, -2), (0, 1)]", r"\(low, high\)"),
         (", -y", ", 1 - y\npoint_symmetric = True", "sets `point_symmetric`"),
         ("(1.2, 0.0)", "(-1.2, 0.0)", "same well"),
-        ("(1.2, 0.0)", "(0.1, 0.0)", "no stable fixed point"),
+        ("(1.2, 0.0)", "(0.0, 0.0)", "no stable fixed point"),
     ],
 )
 def test_a_mistake_gives_one_line_that_names_the_file(load, right, wrong, message):

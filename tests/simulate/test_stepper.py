@@ -102,28 +102,6 @@ def test_a_blow_up_names_the_remedy():
         swarm.run(NOISE_BLOCK, 4)
 
 
-@pytest.mark.parametrize(
-    ("force", "remedy"),
-    [
-        ("math.sin(np.mean(x))", "np.mean does not run in lanes"),
-        ("np.arctan(x)", "np.arctan does not run in lanes"),
-        ("x if np.all(x > 0) else -x", "np.where"),
-    ],
-)
-def test_a_drift_that_cannot_run_in_lanes_points_at_its_line(tmp_path, force, remedy):
-    file = tmp_path / "mine.py"
-    file.write_text(
-        "import math, numpy as np\n"
-        "parameters, starts, noise = {}, [(-1,), (1,)], 0.3\n"
-        "def drift(state, p):\n"
-        "    (x,) = state\n"
-        f"    return [{force}]\n"
-    )
-    starts, seeds = members(2)
-    with pytest.raises(InputError, match=f"mine.py.*line 5.*{remedy}"):
-        Swarm(Stepper(Model(file), "heun", DT), starts[:1], seeds).run(NOISE_BLOCK, 1)
-
-
 @pytest.mark.parametrize("limit", [NOISE_BLOCK, 3 * NOISE_BLOCK + 1, 500])
 def test_first_passages_count_every_member_and_censor_at_the_limit(limit):
     starts, seeds = members(101)

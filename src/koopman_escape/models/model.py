@@ -1,182 +1,283 @@
-"""A model file, loaded and bound to parameter values: dX = drift(X) dt + noise dW."""
+"""A model bound to parameter values: dX = drift(X) dt + noise(X) dW."""
 
-import runpy
-import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import copy
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from koopman_escape.errors import InputError
+from koopman_escape.models import checks
+from koopman_escape.models.fixed_points import Flow
+from koopman_escape.models.formula import Formula
+from koopman_escape.models.noise import Noise
+from koopman_escape.models.source import REQUIRED, Parameters, Source, model_path
 
-BUILTIN = Path(__file__).parent / "builtin"
-REQUIRED = ("parameters", "starts", "drift", "noise")
-
-
-def model_path(name: str | Path) -> Path:
-    """The file behind the name of a built-in model or a path."""
-    for path in (BUILTIN / f"{name}.py", Path(name)):
-        if path.is_file():
-            return path
-    known = ", ".join(sorted(path.stem for path in BUILTIN.glob("[a-z]*.py")))
-    raise InputError(f"No model '{name}'. Give the path of a Python file, or one of: {known}.")
+__all__ = ["Model", "model_path"]
+_STENCIL = 1, -1, 2, -2
 
 
 class Model:
-    """A stochastic differential equation with additive noise, in any dimension.
+    """The Itô equation dX = F(X) dt + σ(X) dW in any dimension, with a start in each well.
 
-    States have shape (dimension, ...). docs/models.md describes the file.
+    `name` is a built-in model or a Python file (docs/models.md), and `values` override its
+    parameters. The methods take states of shape (dimension, ...), while `starts` and `attractors`
+    have shape (wells, dimension).
+
+    >>> model = Model("double_well", mu=5, alpha=0.25)
+    >>> model
+    Model('double_well', mu=5, alpha=0.25)
+    >>> model.drift([0.5, 0.0]).tolist()
+    [0.375, 1.875]
     """
 
-    def __init__(self, name: str | Path = "double_well", /, **values: float) -> None:
-        self.path = model_path(name)
-        with self.explaining("loading it"):
-            self._file = runpy.run_path(str(self.path))
-        if missing := [key for key in REQUIRED if key not in self._file]:
-            raise self._mistake(f"it does not define {', '.join(missing)}")
-        with self.explaining("reading `parameters`, a dict of names and numbers"):
-            defaults = {key: float(value) for key, value in self._file["parameters"].items()}
-        if unknown := sorted(set(values) - set(defaults)):
-            raise self._mistake(f"it has no parameter {unknown[0]}, only {', '.join(defaults)}")
-        self.parameters: Mapping[str, float] = defaults | {k: float(v) for k, v in values.items()}
-        self._p = SimpleNamespace(**self.parameters)
-        self.starts = self._array("starts")
-        if self.starts.ndim != 2 or len(self.starts) < 2:
-            raise self._mistake("`starts` must list one point in each of at least two wells")
-        self.dimension = self.starts.shape[1]
-        self._length = float(np.ptp(self.starts, axis=0).max() / 2) or 1.0
-        self.noise = self._noise_matrix()
-        self.window = self._array("window") if "window" in self._file else None
-        if self.window is not None and (
-            self.window.shape != (self.dimension, 2) or (np.diff(self.window) <= 0).any()
-        ):
-            raise self._mistake("`window` must hold one (low, high) pair for each variable")
-        self.point_symmetric = bool(self._file.get("point_symmetric", False))
-        self.has_potential = "potential" in self._file
-        self.reduces_to: str | None = self._file.get("reduces_to")
-        self.is_observed_directly = "observe" not in self._file
-        self._check_drift()
+    def __init__(self, name: str | Path = "double_well", /, **values: Any) -> None:
+        self._load(Source.from_file(name), values)
 
-    def components(self, state: Sequence[Any]) -> list[Any]:
-        """The drift as the file computes it, on numbers, arrays or vector lanes alike."""
-        return list(self._file["drift"](state, self._p))
+    @classmethod
+    def from_functions(
+        cls,
+        drift: Callable[..., Any],
+        noise: Any,
+        starts: Any,
+        parameters: Mapping[str, Any] | None = None,
+        periods: Any = None,
+        potential: Callable[..., Any] | None = None,
+        window: Any = None,
+        *,
+        observe: Callable[..., Any] | None = None,
+        point_symmetric: bool = False,
+        name: str = "model",
+    ) -> "Model":
+        """The model dX = drift(X) dt + noise dW, from what a model file would define.
+
+        `drift(x, p)` gets one state, of shape (dimension,) or a number, and the `parameters` as
+        `p.name`; `p` may be left out. `noise` is a number, one for each variable or a matrix, or
+        a function `noise(p)` or `noise(x, p)` that returns one of these. `starts` has a point in
+        each well, and `periods` an entry for each variable: its period, or None if it is no angle.
+
+        >>> well = Model.from_functions(drift=lambda x, p: x - x**3, noise=0.3, starts=[-1, 1])
+        >>> well.drift([[0.5, 2.0]]).tolist()
+        [[0.375, -6.0]]
+        >>> rotor = Model.from_functions(
+        ...     lambda x: -np.sin(2 * x), 0.6, starts=[0, np.pi], periods=[2 * np.pi]
+        ... )
+        >>> rotor.wrap([7.0]).round(3).tolist()
+        [0.717]
+        """
+        optional = {
+            "parameters": parameters,
+            "periods": periods,
+            "potential": potential,
+            "window": window,
+            "observe": observe,
+            "point_symmetric": point_symmetric,
+        }
+        definitions = {key: value for key, value in optional.items() if value is not None}
+        definitions |= {"drift": drift, "noise": noise, "starts": starts}
+        model = cls.__new__(cls)
+        model._load(Source(name, None, definitions), {})
+        return model
+
+    def _load(self, source: Source, values: Mapping[str, Any]) -> None:
+        self._source, given = source, source.definitions
+        self.name = source.name
+        self.path: Any = source.path  # None for a model from functions
+        if missing := [key for key in REQUIRED if key not in given]:
+            raise source.mistake(f"it does not define {', '.join(missing)}")
+        self.parameters: Mapping[str, Any] = source.parameters(values)
+        self._p = p = Parameters(**self.parameters)
+        self.space = checks.read_space(source, p)
+        self.starts, self.periods = self.space.starts, self.space.periods
+        self.dimension = self.starts.shape[1]
+        self.window = checks.read_window(source, p, self.dimension)
+        self.point_symmetric = bool(given.get("point_symmetric", False))
+        self.has_potential = "potential" in given
+        self.reduces_to: str | None = given.get("reduces_to")
+        self.is_observed_directly = "observe" not in given
+        probes = self.space.probes()
+        self.force = Formula(source, "drift", p, probes)
+        checks.check_drift(source, self.force, self.space, probes)
+        self.diffusion = Noise.read(source, p, probes)
+        checks.check_periods(source, "noise", self.diffusion.at, self.space, probes)
+        if self.has_potential:
+            self._potential = checks.read_potential(source, p, probes)
+        self._lengths = self.space.lengths(np.linalg.norm(self.noise_at(probes[:, 0]), axis=1))
+        self._factor = 1.0
+
+    def __repr__(self) -> str:
+        values = [
+            f"{key}={value:.12g}" if np.ndim(value) == 0 else f"{key}=<array {value.shape}>"
+            for key, value in self.parameters.items()
+        ]
+        scaled = "" if self._factor == 1 else f".with_noise({self._factor:g})"
+        if self.path:
+            return f"Model({', '.join([repr(self.name), *values])}){scaled}"
+        sizes = [f"dimension={self.dimension}", f"wells={len(self.starts)}"]
+        return f"<Model {self.name!r} from functions: {', '.join(sizes + values)}>{scaled}"
 
     def drift(self, state: Any) -> np.ndarray:
-        """The drift at `state`, with the same shape."""
-        state = np.asarray(state, dtype=float)
-        return np.stack([np.broadcast_to(f, state.shape[1:]) for f in self.components(list(state))])
+        """F at `state`, with the same shape."""
+        return self.force(self._states(state))
+
+    def components(self, state: Sequence[Any]) -> list[Any]:
+        """F as a list of variables, which is how the integrators take it."""
+        return list(self.drift(np.broadcast_arrays(*state)))
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether σ is the same at every state."""
+        return self.diffusion.formula is None
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The matrix σ of an additive model, of shape (dimension, sources)."""
+        if not self.is_additive:
+            raise InputError(
+                f"The noise of {self.name} depends on the state, and this needs one constant "
+                "matrix. `noise_at(states)` gives the matrix at each state."
+            )
+        return self.diffusion.weights
+
+    def noise_at(self, states: Any) -> np.ndarray:
+        """σ at `states`, of shape (dimension, sources, ...). A root of a negative number is 0."""
+        return self.diffusion.at(self._states(states))
+
+    def with_noise(self, factor: float) -> "Model":
+        """A copy with σ times `factor`; 0 gives the flow without noise."""
+        if not 0 <= factor < np.inf:
+            raise InputError(f"The noise cannot be scaled by {factor}. Give a factor of 0 or more.")
+        scaled = copy.copy(self)
+        scaled.diffusion, scaled._factor = self.diffusion.scaled(factor), self._factor * factor
+        scaled.reduces_to = self.reduces_to if factor == 1 else None
+        return scaled
+
+    def wrap(self, states: Any) -> np.ndarray:
+        """`states` with each angle in one period, cut in the widest gap between the starts."""
+        return np.array(self.space.wrapped(self._states(states)))
+
+    def difference(self, first: Any, second: Any) -> np.ndarray:
+        """`first − second`, both of shape (dimension, ...), with angles taken the short way."""
+        return self.space.difference(first, second)
 
     def potential(self, state: Any) -> np.ndarray:
         """The quasipotential Φ, with drift = −∇Φ + R and R·∇Φ = 0. Needs `has_potential`."""
-        with self.explaining("calling potential(state, p)"):
-            return np.asarray(self._file["potential"](np.asarray(state, dtype=float), self._p))
+        if not self.has_potential:
+            raise self._source.mistake("it does not define potential")
+        return self._potential(self._states(state))
 
     def observe(self, state: np.ndarray) -> np.ndarray:
         """What the estimators see of `state`: the state itself, unless the file has `observe`."""
         if self.is_observed_directly:
             return state
-        with self.explaining("calling observe(state, p)"):
-            seen = np.asarray(self._file["observe"](state.reshape(len(state), -1), self._p))
+        with self._source.explaining("calling observe(state, p)"):
+            observe = self._source.definitions["observe"]
+            seen = np.asarray(observe(np.array(state).reshape(len(state), -1), self._p))
             return seen.reshape(len(seen), *state.shape[1:])
 
     def jacobian(self, point: Any) -> np.ndarray:
         """∂drift_i/∂x_j at `point`, of shape (dimension, dimension, ...)."""
-        return self.derivative(self.drift, point)
+        point = self._states(point)
+        if point.ndim > 1:
+            return self.derivative(self.drift, point)
+        steps = np.diag(self._steps(point))
+        shifted = point[:, None, None] + np.multiply.outer(steps, _STENCIL)
+        return _slope(np.moveaxis(self.drift(shifted), 2, 0), steps.diagonal())
 
     def derivative(self, function: Callable[[np.ndarray], np.ndarray], point: Any) -> np.ndarray:
         """Fourth-order central differences, along a new axis after the function's own."""
         point = np.asarray(point, dtype=float)
         columns = []
-        for axis in range(len(point)):
+        for axis, size in enumerate(self._steps(point)):
             step = np.zeros_like(point)
-            step[axis] = 1e-3 * np.maximum(self._length, 1e-3 * np.abs(point[axis]))
-            near = function(point + step) - function(point - step)
-            far = function(point + 2 * step) - function(point - 2 * step)
-            columns.append((8 * near - far) / (12 * step[axis]))
+            step[axis] = size
+            columns.append(_slope([function(point + k * step) for k in _STENCIL], size))
         return np.stack(columns, axis=columns[0].ndim - (point.ndim - 1))
-
-    @cached_property
-    def attractors(self) -> np.ndarray:
-        """The stable fixed point next to each start."""
-        points = np.array([self._attractor(start) for start in self.starts])
-        if len(np.unique(points.round(8), axis=0)) < len(points):
-            raise self._mistake(f"with {dict(self.parameters)} two starts lie in the same well")
-        return points
-
-    def _attractor(self, start: np.ndarray) -> np.ndarray:
-        point = self.fixed_point(start)
-        if point is None or np.linalg.eigvals(self.jacobian(point)).real.max() >= 0:
-            raise self._mistake(
-                f"with {dict(self.parameters)} there is no stable fixed point next to the start "
-                f"{start.tolist()}. Move the start into a well. For other kinds of attractor, "
-                "simulate a series and give it to `koopman-escape analyze`"
-            )
-        return point
 
     def fixed_point(self, guess: Any) -> np.ndarray | None:
         """The zero of the drift that Newton's method reaches from `guess`, if any."""
-        point = np.array(guess, dtype=float)
-        for _ in range(50):
-            force = self.drift(point)
-            if not np.isfinite(force).all():
-                return None
-            step = np.linalg.lstsq(self.jacobian(point), force, rcond=None)[0]
-            point = point - step
-            if np.abs(step).max() <= 1e-12 * (1 + np.abs(point).max()):
-                return point if np.abs(force).max() < 1e-6 else None
-        return None
+        return self._flow.zero(self._states(guess))
 
-    @contextmanager
-    def explaining(self, action: str) -> Iterator[None]:
-        """Turn any failure of the file's own code into one line that points into the file."""
-        try:
-            yield
-        except Exception as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
-            place = f" at line {lines[-1]}" if lines else ""
-            raise self._mistake(
-                f"{action} failed{place}: {type(error).__name__}: {error}"
-            ) from None
+    @cached_property
+    def fixed_points(self) -> list[np.ndarray | None]:
+        """The stable fixed point of each start; None on a cycle, a chaotic set or a forced model.
 
-    def _mistake(self, text: str) -> InputError:
-        return InputError(f"Model file {self.path}: {text}. See docs/models.md.")
+        Of several starts that settle on one point, only the nearest gets it; see `check_starts`.
+        """
+        return [None if k in self._sharing else point for k, point in enumerate(self._settled)]
 
-    def _array(self, key: str) -> np.ndarray:
-        with self.explaining(f"reading `{key}`"):
-            value = self._file[key]
-            array = np.array(value(self._p) if callable(value) else value, dtype=float)
-        if not np.isfinite(array).all():
-            raise self._mistake(f"`{key}` holds a value that is not finite")
-        return array
-
-    def _noise_matrix(self) -> np.ndarray:
-        noise = self._array("noise")
-        if noise.shape in ((), (self.dimension,)):
-            noise = noise * np.eye(self.dimension)
-        if noise.ndim != 2 or len(noise) != self.dimension or not noise.any():
-            raise self._mistake(
-                f"`noise` must be a number, {self.dimension} numbers or a matrix with "
-                f"{self.dimension} rows, and not all zero"
+    def check_starts(self) -> None:
+        """Raise an InputError if two starts settle on the same fixed point."""
+        for well, other in self._sharing.items():
+            raise self._source.mistake(
+                f"with {dict(self.parameters)} two starts lie in the same well: "
+                f"{self.starts[well].tolist()} and {self.starts[other].tolist()} both settle at "
+                f"{np.round(np.array(self._settled[well]), 6).tolist()}. Give one in each well"
             )
-        return noise
 
-    def _check_drift(self) -> None:
-        probes = (
-            self.starts.T + 0.01 * self._length * np.cos(1 + np.arange(self.dimension))[:, None]
-        )
-        with self.explaining("calling drift(state, p)"), np.errstate(all="ignore"):
-            force = self.drift(probes)
-        if force.shape != probes.shape:
-            raise self._mistake(
-                f"drift returns {len(force)} components, but the starts have {self.dimension}. "
-                "Return a tuple with one for each variable, like `(f,)` for one"
+    @cached_property
+    def attractors(self) -> np.ndarray:
+        """`fixed_points` as an array. It raises an InputError if a start has none."""
+        self.check_starts()
+        for start, point in zip(self.starts, self.fixed_points, strict=True):
+            if point is None:
+                raise self._source.mistake(
+                    f"with {dict(self.parameters)} there is no stable fixed point next to the "
+                    f"start {start.tolist()}, and this method needs one. Move the start into a "
+                    "well. For other kinds of attractor use `escape_times` or `koopman-escape run`"
+                )
+        return np.array(self.fixed_points)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about how the model runs."""
+        return []
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the equations, parameters and starts, which is the same on every machine."""
+        probes = self.space.probes(4)
+        numbers = [*self.parameters.values(), self.starts, [each or 0 for each in self.periods]]
+        numbers += [0 if self.window is None else self.window, self.point_symmetric]
+        numbers += [self.observe(probes), self.potential(probes) if self.has_potential else 0]
+        parts = [self.force.description(), self.diffusion.description(), *self.parameters]
+        parts += [" ".join(f"{x + 0.0:.11g}" for x in np.ravel(each)) for each in numbers[:-2]]
+        parts += [" ".join(f"{x + 0.0:.6g}" for x in np.ravel(each)) for each in numbers[-2:]]
+        return hashlib.sha256("\n".join([*parts, str(self.reduces_to)]).encode()).hexdigest()[:32]
+
+    @property
+    def _flow(self) -> Flow:
+        return Flow(self.drift, self.jacobian, self.difference, self._lengths)
+
+    @cached_property
+    def _settled(self) -> list[np.ndarray | None]:
+        with np.errstate(all="ignore"):
+            points = [
+                self._flow.settle(start, np.delete(self.starts, k, axis=0))
+                for k, start in enumerate(self.starts)
+            ]
+        return [None if point is None else self.wrap(point) for point in points]
+
+    @cached_property
+    def _sharing(self) -> dict[int, int]:
+        return self._flow.sharing(self.starts, self._settled)
+
+    def _steps(self, point: np.ndarray) -> np.ndarray:
+        return 1e-3 * np.maximum(self._lengths, 1e-3 * np.abs(point.T)).T
+
+    def _states(self, states: Any) -> np.ndarray:
+        states = np.atleast_1d(np.asarray(states, dtype=float))
+        if len(states) != self.dimension:
+            raise InputError(
+                f"States of {self.name} have shape ({self.dimension}, ...), with the variables "
+                f"along the first axis, and these have {states.shape}."
             )
-        if not np.isfinite(force).all():
-            raise self._mistake("the drift is not finite next to the starts")
-        if self.point_symmetric and not np.allclose(self.drift(-probes), -force):
-            raise self._mistake("it sets `point_symmetric`, but drift(−x) is not −drift(x)")
+        return states
+
+
+def _slope(values: Any, step: Any) -> np.ndarray:
+    ahead, behind, far_ahead, far_behind = values
+    return (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * step)

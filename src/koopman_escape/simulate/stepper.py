@@ -54,8 +54,7 @@ class Stepper:
         self.kernels[variant](*arrays, out.shape[1], stride)
 
     def _drift(self, state: Any) -> list[Any]:
-        with self.model.explaining("running drift(state, p) on many members at once"):
-            return [state[0].like(force) for force in self.model.components(state)]
+        return [state[0].like(force) for force in self.model.force.components(state)]
 
     def _emit(
         self,
@@ -200,9 +199,7 @@ def _precision(model: Model, dt: float) -> type:
     kicks = np.linalg.norm(model.noise, axis=1) * np.sqrt(dt)
     probes = (model.starts.T + 30 * kicks[:, None]).astype(np.float32)
     with np.errstate(all="ignore"):
-        rounded = np.array(
-            [np.broadcast_to(f, len(model.starts)) for f in model.components(list(probes))]
-        )
+        rounded = model.force(probes)
     drift_error = np.abs(rounded - model.drift(probes)).max(axis=1) * dt
     rounding = np.spacing(np.abs(probes).max(axis=1))
     return np.float32 if (1000 * (rounding + drift_error) < kicks).all() else np.float64

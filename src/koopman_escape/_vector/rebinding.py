@@ -1,0 +1,50 @@
+"""Copies of a user's function, and of its helpers, that see other objects under the same names."""
+
+import sysconfig
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from types import CellType, CodeType, FunctionType
+from typing import Any
+
+_LIBRARIES = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+
+
+def rebound(
+    function: Any,
+    replace: Callable[[Any], Any],
+    finish: Callable[[Any], Any] = lambda function: function,
+) -> Any:
+    """`function` with `replace` applied to what it reads from outside. The original is untouched.
+
+    The user's own functions among those are copied in turn, and each is passed through `finish`.
+    """
+    copies: dict[FunctionType, Any] = {}
+    home = getattr(function, "__globals__", None)
+
+    def convert(value: Any) -> Any:
+        value = getattr(value, "py_func", value)  # one that the user has given to numba
+        if not isinstance(value, FunctionType) or (
+            value.__globals__ is not home and value.__code__.co_filename.startswith(_LIBRARIES)
+        ):
+            return replace(value)
+        if value not in copies:
+            namespace, originals = dict(value.__globals__), value.__closure__ or ()
+            cells = tuple(CellType() for _ in originals)
+            copy = FunctionType(value.__code__, namespace, None, value.__defaults__, cells)
+            copy.__kwdefaults__ = value.__kwdefaults__
+            copies[value] = finish(copy)
+            for name in set(_names(value.__code__)) & set(namespace):
+                namespace[name] = convert(namespace[name])
+            for cell, original in zip(cells, originals, strict=True):
+                with suppress(ValueError):  # a name that is not yet assigned
+                    cell.cell_contents = convert(original.cell_contents)
+        return copies[value]
+
+    return convert(function)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

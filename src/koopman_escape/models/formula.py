@@ -1,0 +1,152 @@
+"""A function that its author wrote for one state, made to run on many."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from koopman_escape._vector import Graph, UntraceableError, trace
+from koopman_escape.models.source import Parameters, Source, takes_parameters
+
+
+class Formula:
+    """The function `key` of a model. What it means is what a plain call on one state returns.
+
+    It runs as a traced graph if that gives the same values at the `probes` (variables, n), and
+    else state by state. The first probe must be one at which it is defined.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        key: str,
+        p: Parameters,
+        probes: np.ndarray,
+        truncate_roots: bool = False,
+    ) -> None:
+        self._source, self._key, self._p = source, key, p
+        self._function, self._truncate_roots = source.definitions[key], truncate_roots
+        if not callable(self._function):
+            raise source.mistake(f"`{key}` must be a function, {key}(state, p)")
+        self._arguments = (p,) if takes_parameters(self._function) else ()
+        self._action = f"calling {key}(state, p)"
+        self.shape = self._first_call(probes[:, 0])
+        self.size = int(np.prod(self.shape))
+        self._probes, self._expected = probes, self.plainly(probes)
+        if not np.array_equal(self.plainly(probes[:, :4]), self._expected[:, :4], equal_nan=True):
+            raise source.mistake(
+                f"{key} gives different values for the same state. Random numbers belong in "
+                "`noise`, and time in a phase variable"
+            )
+        self.obstacle = ""
+        self.graph = self._traced()
+
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        """The values at `states` (variables, ...), of shape (size, ...)."""
+        values = (self.graph or self.plainly)(states.reshape(len(states), -1))
+        return values.reshape(self.size, *states.shape[1:])
+
+    def components(self, state: Sequence[Any], chosen: Sequence[int] | None = None) -> list[Any]:
+        """The values, or the `chosen` ones, for a list of variables inside a kernel or outside."""
+        if self.graph:
+            return self.graph.components(state, chosen)
+        values = self(np.array(np.broadcast_arrays(*state), float))
+        return list(values if chosen is None else values[list(chosen)])
+
+    def constant(self, position: int) -> float | None:
+        """A value that is known not to depend on the state."""
+        return self.graph.constant(position) if self.graph else None
+
+    def plainly(self, states: np.ndarray) -> np.ndarray:
+        """Plain calls at `states` (variables, n). Outside its domain a function is NaN."""
+        values = np.full((self.size, states.shape[1]), np.nan)
+        with self._source.explaining(self._action), np.errstate(all="ignore"):
+            for column, state in zip(values.T, np.array(states.T, float), strict=True):
+                try:
+                    column[:] = _real(self._call(self._function, state)).ravel()
+                except (ArithmeticError, ValueError) as error:
+                    if isinstance(error, ValueError) and not _is_about_the_domain(error):
+                        raise
+        return values
+
+    def description(self) -> str:
+        """Text that changes if the function does."""
+        if self.graph:
+            return self.graph.description()
+        try:
+            path = self._source.path
+            text = path.read_text("utf-8") if path else inspect.getsource(self._function)
+        except (OSError, TypeError):
+            text = ""
+        return text + " ".join(f"{value:.8g}" for value in self._expected.flat)
+
+    def _call(self, function: Any, state: np.ndarray) -> np.ndarray:
+        return _entries(function(state[0] if self._as_number else state, *self._arguments))
+
+    def _first_call(self, state: np.ndarray) -> tuple[int, ...]:
+        """The shape of the result. One variable is passed as a number if the function takes one."""
+        errors = []
+        for self._as_number in (True, False) if len(state) == 1 else (False,):
+            try:
+                with np.errstate(all="ignore"):
+                    return _real(self._call(self._function, state.copy())).shape
+            except Exception as error:
+                errors.append(error)
+        raise self._source.failure(self._action, max(errors[::-1], key=self._progress))
+
+    def _progress(self, error: Exception) -> tuple[bool, float]:
+        """Of two ways to call a function, the one that got further shows the true mistake."""
+        frame = self._source.frame(error)
+        is_about_the_form = isinstance(error, TypeError | IndexError)
+        return not is_about_the_form, (frame.lineno or 0) if frame else np.inf
+
+    def _traced(self) -> Graph | None:
+        try:
+            graph = trace(self._function, self._call, len(self._probes), self._truncate_roots)
+        except Exception as error:
+            cause = error.__cause__ or error
+            reason = cause if isinstance(cause, UntraceableError) else "what cannot be traced"
+            frame = self._source.frame(error)
+            self.obstacle = f"uses {reason}" + (f" (line {frame.lineno})" if frame else "")
+            return None
+        if len(graph.outputs) == self.size and self.agrees(graph(self._probes)):
+            return graph
+        self.obstacle = "gives other values when it is traced"
+        return None
+
+    def agrees(self, values: np.ndarray) -> bool:
+        """Whether `values` are those of plain calls at the probes, wherever these are defined."""
+        defined = np.isfinite(self._expected).all(axis=0)
+        if not defined.any():
+            return True
+        expected = self._expected[:, defined]
+        typical = np.median(np.abs(expected), axis=1, keepdims=True)
+        return np.allclose(values[:, defined], expected, rtol=1e-7, atol=1e-7 * typical)
+
+
+def _entries(value: Any) -> np.ndarray:
+    """A result as an array of objects. In one variable, (f,) may hold an array of one number."""
+    if value is None:
+        raise TypeError("it returns nothing; `return` is missing")
+    if isinstance(value, np.ndarray) or not hasattr(value, "__iter__"):
+        return np.asarray(value, dtype=object)
+    if isinstance(value, str | dict | set):
+        raise TypeError(f"it returns a {type(value).__name__}, and not numbers")
+    rows = [_entries(each) for each in value]
+    if len({row.shape for row in rows}) > 1:
+        if any(row.size != 1 for row in rows):
+            raise TypeError("the parts that it returns differ in length")
+        rows = [row.reshape(()) for row in rows]
+    return np.array([row.tolist() for row in rows], dtype=object)
+
+
+def _real(entries: np.ndarray) -> np.ndarray:
+    if any(isinstance(each, complex) for each in entries.flat):
+        raise ValueError("it returns a complex number, which is outside the domain of a model")
+    return entries.astype(float)
+
+
+def _is_about_the_domain(error: ValueError) -> bool:
+    """`math` raises where NumPy gives NaN, and its words vary with Python's version."""
+    return any(word in str(error) for word in ("domain", "expected a", "NaN", "range"))

@@ -1,0 +1,74 @@
+"""What the starts say about the state space: its angles, its lengths and where to probe it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """`starts` has shape (wells, dimension), and `periods` an entry for each variable."""
+
+    starts: np.ndarray
+    periods: tuple[float | None, ...]
+
+    @cached_property
+    def cuts(self) -> tuple[float | None, ...]:
+        """The lower end of each angle's period: the middle of the widest gap between starts."""
+        return tuple(
+            period and _cut(values, period)
+            for values, period in zip(self.starts.T, self.periods, strict=True)
+        )
+
+    def wrapped(self, state: Iterable[Any]) -> list[Any]:
+        """A list of variables with its angles in their periods, inside a kernel or outside."""
+        return [
+            x if period is None else x - np.floor((x - cut) * (1 / period)) * period
+            for x, cut, period in zip(state, self.cuts, self.periods, strict=True)
+        ]
+
+    def difference(self, first: Any, second: Any) -> np.ndarray:
+        change = np.subtract(first, second, dtype=float)
+        for k, period in enumerate(self.periods):
+            if period is not None:
+                change[k] -= period * np.rint(change[k] / period)
+        return change
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """Half the extent of the starts along each variable."""
+        return np.ptp(self.wrapped(self.starts.T), axis=1) / 2
+
+    def lengths(self, amplitudes: np.ndarray) -> np.ndarray:
+        """A typical distance along each variable, given the size of its noise.
+
+        It is the greatest spread, unless a variable's spread and noise both show a far smaller
+        unit, or it is an angle.
+        """
+        longest = self.spreads.max() or 1.0
+        shares = amplitudes / (amplitudes[self.spreads.argmax()] or amplitudes.max() or 1.0)
+        own = np.maximum(self.spreads * (self.spreads > 1e-12 * longest), longest * shares)
+        lengths = np.where((own > 0) & (own < longest / 100), own, longest)
+        return np.minimum(lengths, [period or np.inf for period in self.periods])
+
+    def probes(self, count: int = 64) -> np.ndarray:
+        """States next to each start, and then `count` between and around the starts."""
+        starts, random = np.array(self.wrapped(self.starts.T)), np.random.RandomState(0)
+        dimension, wells = starts.shape
+        reach = np.where(self.spreads > 0, self.spreads, self.spreads.max() or 1.0)[:, None]
+        near = starts + 0.01 * reach * np.abs(np.cos(1 + np.arange(dimension)))[:, None]
+        first, second = (starts[:, random.randint(wells, size=count)] for _ in range(2))
+        between = first + (second - first) * random.uniform(size=count)
+        scatter = random.normal(size=(dimension, count)) * np.geomspace(0.03, 1, count)
+        return np.hstack([near, between + reach * scatter])
+
+
+def _cut(angles: np.ndarray, period: float) -> float:
+    """Of equally wide gaps, it takes one that leaves the starts as they were written."""
+    offsets = np.sort((angles - angles.min()) % period)
+    gaps = np.diff(offsets, append=period)
+    widest = np.flatnonzero(gaps >= gaps.max() - 1e-9 * period)[-1]
+    return float(angles.min() + offsets[widest] + gaps[widest] / 2 - period)
