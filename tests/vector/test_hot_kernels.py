@@ -55,7 +55,7 @@ def run_hot_kernels(patch):
         "counts": table.matrix().toarray(),
     }
     kernels = {
-        "step": stepper.kernels[WIDTH, True],
+        "step": stepper.kernel.kernels[WIDTH, True],
         "edmd": planar.kernel,
         "screen": screen.kernel,
         "locate": boxes.kernel,

@@ -1,3 +1,9 @@
+from .cores import Cores as Cores
 from .graph import Graph as Graph
+from .lanes import aligned_zeros as aligned_zeros
+from .noise import stream_states as stream_states
+from .steps import NOISE_BLOCK as NOISE_BLOCK
+from .steps import WIDTH as WIDTH
+from .steps import StepKernel as StepKernel
 from .symbols import UntraceableError as UntraceableError
 from .tracing import trace as trace

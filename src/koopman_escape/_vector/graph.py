@@ -57,7 +57,8 @@ class Graph:
         for position in order:
             function, arguments = self.operations[position - self.variables]
             values[position] = apply(function, read(arguments), state[0])
-        return read(outputs)
+        results = read(outputs)
+        return list(map(state[0].like, results)) if isinstance(state[0], Lanes) else results
 
     def constant(self, output: int) -> float | None:
         """The value of an output that does not depend on the state."""

@@ -30,6 +30,7 @@ _UNARY_UFUNCS = {
     "square": lambda a: a * a,
     "absolute": lambda a: a.call("fabs"),
     "sqrt": lambda a: a.call("sqrt"),
+    "floor": lambda a: a.call("floor"),
     "exp": lambda a: a.call("exp"),
     "log": lambda a: a.call("log"),
     "sin": lambda a: a.call("sin"),

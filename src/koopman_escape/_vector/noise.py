@@ -36,6 +36,23 @@ def stream_states(seeds: Sequence[np.random.SeedSequence]) -> np.ndarray:
     return np.stack([np.random.SFC64(seed).state["state"]["state"] for seed in seeds], axis=1)
 
 
+def normals_in_numpy(streams: np.ndarray, words: int) -> np.ndarray:
+    """What the functions below make of the next `words` of each stream: (2 · words, members).
+
+    `streams` (4, members) moves on, in place.
+    """
+    generator, bits = np.random.SFC64(0), np.empty((words, streams.shape[1]), np.uint64)
+    for stream, column in zip(streams.T, bits.T, strict=True):
+        generator.state = {**generator.state, "state": {"state": stream.copy()}}
+        column[:] = generator.random_raw(words)
+        stream[:] = generator.state["state"]["state"]
+    low, high = bits.astype(np.int32), (bits >> 32).astype(np.int32) | 1
+    radius = np.sqrt(-2 * np.log(np.abs(high.astype(np.float32)).astype(float) / 2**31))
+    angle = np.pi / 2 * (low & _MANTISSA) / 2**23
+    pair = np.sign(high) * np.sin(angle), np.where(low < 0, -1, 1) * np.cos(angle)
+    return (np.stack(pair, axis=1) * radius[:, None]).reshape(2 * words, -1)
+
+
 def next_word(a: Lanes, b: Lanes, c: Lanes, counter: Lanes) -> tuple[Lanes, list[Lanes]]:
     """One step of SFC64: its output and its next state."""
     word = a + b + counter

@@ -41,6 +41,9 @@ class Formula:
             )
         self.obstacle = ""
         self.graph = self._traced()
+        self._untruncated = self.graph
+        if self.graph and truncate_roots:
+            self._untruncated = trace(self._function, self._call, len(probes))
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         """The values at `states` (variables, ...), of shape (size, ...)."""
@@ -57,6 +60,10 @@ class Formula:
     def constant(self, position: int) -> float | None:
         """A value that is known not to depend on the state."""
         return self.graph.constant(position) if self.graph else None
+
+    def is_undefined(self, states: np.ndarray) -> np.ndarray:
+        """Where among `states` (variables, n) the function as it is written gives NaN."""
+        return np.isnan((self._untruncated or self.plainly)(states)).any(axis=0)
 
     def plainly(self, states: np.ndarray) -> np.ndarray:
         """Plain calls at `states` (variables, n). Outside its domain a function is NaN."""

@@ -23,11 +23,16 @@ class Space:
             for values, period in zip(self.starts.T, self.periods, strict=True)
         )
 
+    @property
+    def angles(self) -> list[tuple[Any, Any]]:
+        """The cut and the period of each variable."""
+        return list(zip(self.cuts, self.periods, strict=True))
+
     def wrapped(self, state: Iterable[Any]) -> list[Any]:
         """A list of variables with its angles in their periods, inside a kernel or outside."""
         return [
             x if period is None else x - np.floor((x - cut) * (1 / period)) * period
-            for x, cut, period in zip(state, self.cuts, self.periods, strict=True)
+            for x, (cut, period) in zip(state, self.angles, strict=True)
         ]
 
     def difference(self, first: Any, second: Any) -> np.ndarray:

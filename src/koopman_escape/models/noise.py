@@ -80,8 +80,9 @@ def _depends_on_state(source: Source, p: Parameters) -> bool:
         return True
     try:
         np.array(noise(p), dtype=float)
-    except Exception as error:
-        name = next(iter(getattr(getattr(noise, "__code__", None), "co_varnames", ())), "")
-        means_p = name == "p" or name.startswith("par")
-        return isinstance(error, TypeError) and not means_p
+    except Exception:
+        code = getattr(noise, "__code__", None)
+        name = code.co_varnames[0] if code and code.co_argcount else ""
+        reads_a_parameter = code and set(code.co_names) & set(vars(p))
+        return not (name == "p" or name.startswith("par") or reads_a_parameter)
     return False

@@ -1,19 +1,20 @@
-"""The hot kernel: steps of eight members at once."""
+"""A model and an integrator, bound to a time step."""
 
-from functools import partial, reduce
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from koopman_escape._vector.jit import Kernel
-from koopman_escape._vector.lanes import Lanes, Memory, aligned_zeros, repeat, when
-from koopman_escape._vector.noise import halves, next_word, normal_pair, word_order
+from koopman_escape._vector import NOISE_BLOCK, WIDTH, StepKernel
+from koopman_escape.errors import InputError, option
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.integrators import INTEGRATORS
+from koopman_escape.simulate.integrators import INTEGRATORS, ITO_INTEGRATORS
+from koopman_escape.simulate.precision import precision
 
-WIDTH = 8
-NOISE_BLOCK = 128
-_NORMALS_AT_ONCE = 16
+__all__ = ["NOISE_BLOCK", "WIDTH", "Stepper"]
+
+_STEPS_BETWEEN_SAMPLES = 2**16
+_MOST_TRUNCATED = 1e-3
 
 
 class Stepper:
@@ -24,13 +25,22 @@ class Stepper:
     """
 
     def __init__(self, model: Model, integrator: str, dt: float, dtype: Any = None) -> None:
-        self.model, self.dt = model, dt
-        self.dtype = np.dtype(dtype or _precision(model, dt))
-        self._step = partial(INTEGRATORS[integrator], self._drift)
-        self._words = -(-model.noise.shape[1] // 2)
-        self._block = max(NOISE_BLOCK >> (self._words - 1).bit_length(), 16)
-        self._noise = aligned_zeros(4 * self._words * self._block * WIDTH, np.int32)
-        self.kernels: dict[tuple[int, bool], Kernel] = {}
+        if integrator not in INTEGRATORS:
+            raise InputError(f"No integrator '{integrator}'. Use {' or '.join(INTEGRATORS)}.")
+        if not 0 < dt < np.inf:
+            raise InputError(f"{option('dt')} cannot be {dt}. Give a positive time step.")
+        self.model, self.dt, self._integrator = model, float(dt), integrator
+        self.dtype = np.dtype(dtype or precision(model, dt))
+        weights = model.diffusion.weights
+        self._sources = weights.shape[1]
+        self._tosses = not model.is_additive and integrator == "heun" and self._sources > 1
+        self.normals = self._sources + self._tosses
+        # The increments' size is folded into their making, as far as float32's range allows.
+        sizes = np.sqrt(dt) * (weights if model.is_additive else np.eye(self._sources))
+        self._deviation = float(np.clip(np.abs(sizes).max(), 1e-12, 1e12))
+        self._mixing = sizes / self._deviation
+        self.kernel = StepKernel(self._step, model.dimension, self.normals, self._deviation)
+        self._sampled = self._truncated = self._until_sample = 0
 
     def advance(
         self,
@@ -47,159 +57,74 @@ class Stepper:
         moves only that many leading members, in less time. `extents` (stretches, variables, 2,
         WIDTH) is filled with the least and greatest value in every `NOISE_BLOCK` frames.
         """
-        variant = width, extents is not None
-        if variant not in self.kernels:
-            self.kernels[variant] = Kernel(partial(self._emit, *variant))
-        arrays = state, streams, out, self._noise, out if extents is None else extents
-        self.kernels[variant](*arrays, out.shape[1], stride)
+        self.kernel(state, streams, out, stride, width, extents)
+        if self.model.diffusion.formula:
+            self._until_sample -= out.shape[1] * stride
+            if self._until_sample < 0:
+                self._sample(out[:, :, :width])
 
-    def _drift(self, state: Any) -> list[Any]:
-        return [state[0].like(force) for force in self.model.force.components(state)]
+    def step(self, position: Sequence[Any], normals: Sequence[Any]) -> list[Any]:
+        """One step of a list of variables, from `self.normals` standard normal numbers."""
+        return self._step(position, [normal * self._deviation for normal in normals])
 
-    def _emit(
-        self,
-        width: int,
-        bounded: bool,
-        state: Memory,
-        streams: Memory,
-        out: Memory,
-        noise: Memory,
-        extents: Memory,
-        frames: Lanes,
-        stride: Lanes,
-    ) -> None:
-        """One loop steps a block, makes the next one's normal numbers, and draws the bits after.
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the steps so far."""
+        if self._truncated <= _MOST_TRUNCATED * self._sampled:
+            return []
+        return [
+            f"In {100 * self._truncated / self._sampled:.2g} % of the steps the noise of "
+            f"{self.model.name} needed the root of a negative number, as when a concentration "
+            "falls below zero, and 0 was taken for it. The integrator is less accurate there. "
+            f"Check that the result stays the same with half the time step ({option('dt')})."
+        ]
 
-        A step waits on the one before, which leaves room for the other two. They have no such
-        chain, and the conversion runs across time, so it fills the vectors even for a narrow pack.
-        """
-        variables, order = range(self.model.dimension), word_order(width)
-        # The noise's size is folded into the conversion, as far as float32's range allows.
-        kick_matrix = self.model.noise * np.sqrt(self.dt)
-        deviation = np.clip(np.abs(kick_matrix).max(), 1e-12, 1e12)
-        mixing = kick_matrix / deviation
-        # A turn of the loop makes enough steps to use a full conversion.
-        steps = max(_NORMALS_AT_ONCE // width >> (self._words - 1).bit_length(), 1)
-        row, turns = steps * self._words * width, frames.like(self._block // steps)
+    def check(self, state: np.ndarray) -> None:
+        """Raise an InputError that names the remedy if `state` is no longer finite."""
+        if np.count_nonzero(np.isfinite(state)) < state.size:
+            raise InputError(
+                f"The simulation of {self.model!r} blew up with dt = {self.dt:g}. "
+                f"{self._hole()}Use a shorter time step ({option('dt')}, or `step_fraction` in a "
+                "workflow's config), and check that the drift confines."
+            )
 
-        def places(turn: Lanes, step: Any) -> list[Lanes]:
-            """A turn has four rows of `noise`: low bits, high bits and two of normal numbers."""
-            return [turn * (4 * row) + (step * self._words + k) * width for k in range(self._words)]
+    def _step(self, position: Sequence[Any], normals: Sequence[Any]) -> list[Any]:
+        model, drift = self.model, self.model.force.components
+        kicks = [_combine(weights, normals) for weights in self._mixing]
+        if model.is_additive:
+            moved = INTEGRATORS[self._integrator](drift, position, self.dt, kicks)
+        else:
+            forward = normals[self._sources] > 0 if self._tosses else 1
+            integrator, column = ITO_INTEGRATORS[self._integrator], model.diffusion.column
+            moved = integrator(drift, column, position, self.dt, kicks, forward)
+        return model.space.wrapped(moved)
 
-        def draw(turn: Lanes, step: int, generator: Any) -> list[Lanes]:
-            for place in places(turn, step):
-                word, generator = next_word(*generator)
-                for k, bits in enumerate(halves(word)):
-                    noise.store(place + k * row, bits)
-            return generator
+    def _sample(self, frames: np.ndarray) -> None:
+        """Count truncated roots in a few frames, and less often as the count grows."""
+        formula = self.model.diffusion.formula
+        assert formula is not None
+        spacing = frames.shape[1] // (128 if formula.graph else 8) or 1
+        states = frames[:, spacing - 1 :: spacing].reshape(len(frames), -1).astype(float)
+        self._truncated += int(formula.is_undefined(states).sum())
+        self._sampled += states.shape[1]
+        self._until_sample = min(self._sampled, _STEPS_BETWEEN_SAMPLES)
 
-        def draw_turn(turn: Lanes, *parts: Lanes) -> list[Lanes]:
-            generator = list(parts)
-            for step in range(steps):
-                generator = draw(turn, step, generator)
-            return generator
-
-        def convert(turn: Lanes) -> None:
-            for start in range(0, row, _NORMALS_AT_ONCE):
-                place, size = turn * (4 * row) + start, min(row - start, _NORMALS_AT_ONCE)
-                low, high = (noise.load(place + k * row, size) for k in range(2))
-                for k, normals in enumerate(normal_pair(low, high, deviation), 2):
-                    noise.store(place + k * row, normals.view(np.int32))
-
-        def kicks(turn: Lanes, step: Any) -> list[Lanes]:
-            normals = [
-                noise.load(place + k * row, width).view(np.float32).astype(self.dtype)
-                for place in places(turn, step)
-                for k in (2, 3)
-            ]
-            return [_combine(weights, normals) for weights in mixing]
-
-        def move(kick: list[Lanes], frame: Lanes, countdown: Lanes, *before: Lanes) -> list[Lanes]:
-            position = self._step(before, self.dt, kick)
-
-            def keep(*_: Lanes) -> list[Lanes]:
-                for k in variables:
-                    out.store((frames * k + frame) * WIDTH, position[k])
-                return [frame + 1, stride]
-
-            return [*when(countdown == 1, keep, [frame, countdown - 1]), *position]
-
-        def turn(index: Lanes, *carried: Lanes) -> list[Lanes]:
-            generator, moving = list(carried[:4]), list(carried[4:])
-            ready = [kicks(index, step) for step in range(steps)]
-            convert(index)
-            for step, kick in enumerate(ready):
-                moving, generator = move(kick, *moving), draw(index, step, generator)
-            return [*generator, *moving]
-
-        def save(generator: Any) -> None:
-            for k, part in enumerate(generator):
-                streams.store(k * WIDTH, part.take(order))
-
-        def bound(since: Lanes, until: Lanes) -> None:
-            """Stretches are bounded as they end, while their frames are in the nearest cache."""
-            if bounded:
-                first = since // NOISE_BLOCK
-                repeat(until // NOISE_BLOCK - first, lambda k: stretch(first + k))
-
-        def stretch(index: Lanes) -> None:
-            for k in variables:
-                start = (frames * k + index * NOISE_BLOCK) * WIDTH
-                for end, extreme in enumerate(_extremes(out, start)):
-                    extents.store(((index * len(variables) + k) * 2 + end) * WIDTH, extreme)
-
-        def block(_: Lanes, *before: Lanes) -> list[Lanes]:
-            save(before[:4])  # the bits drawn from here on may be for a later call
-            after = repeat(turns, turn, before)
-            bound(before[4], after[4])
-            return after
-
-        def last(step: Lanes, *moving: Lanes) -> list[Lanes]:
-            return move(kicks(step // steps, step & (steps - 1)), *moving)
-
-        generator = [streams.load(k * WIDTH, width).take(order) for k in range(4)]
-        generator = repeat(turns, draw_turn, generator)
-        save(generator)
-        repeat(turns, convert)
-        generator = repeat(turns, draw_turn, generator)
-        position = [state.load(k * WIDTH, width) for k in variables]
-        blocks = (frames * stride - (frames > 0)) // self._block
-        moving = repeat(blocks, block, [*generator, frames.like(0), stride, *position])[4:]
-        final = repeat(frames * stride - blocks * self._block, last, moving)
-        bound(moving[0], final[0])
-        for k in variables:
-            state.store(k * WIDTH, final[2 + k])
+    def _hole(self) -> str:
+        """Advice for a model that is undefined at states that the noise may reach."""
+        probes = self.model.space.probes(256)
+        probes = np.hstack([probes, -probes / 100])
+        for name, field in (("drift", self.model.drift), ("noise", self.model.noise_at)):
+            holes = np.isnan(field(probes)).reshape(-1, probes.shape[1]).any(axis=0)
+            if holes.any():
+                state = ", ".join(f"{x:.3g}" for x in probes[:, holes.argmax()])
+                return (
+                    f"Its {name} is undefined at some states, such as ({state}). If the noise can "
+                    "push a variable below zero, write np.maximum(x, 0) for it under a root, a "
+                    "fractional power or a logarithm. Otherwise the step is too long. "
+                )
+        return ""
 
 
-def _extremes(frames: Memory, start: Lanes) -> list[Lanes]:
-    """Each lane's least and greatest value in `NOISE_BLOCK` frames."""
-    picks: Any = np.minimum, np.maximum
-    together = 4  # frames in a vector, so that no comparison waits for the one before
-
-    def widen(index: Lanes, *extremes: Lanes) -> list[Lanes]:
-        places = (start + (index * 4 + k) * (together * WIDTH) for k in range(4))
-        values = [frames.load(place, together * WIDTH) for place in places]
-        return [reduce(pick, values, each) for pick, each in zip(picks, extremes, strict=True)]
-
-    first = frames.load(start, together * WIDTH)
-    wide = repeat(start.like(NOISE_BLOCK // (4 * together)), widen, [first, first])
-    return [
-        reduce(pick, [each.take(range(k * WIDTH, (k + 1) * WIDTH)) for k in range(together)])
-        for pick, each in zip(picks, wide, strict=True)
-    ]
-
-
-def _combine(weights: np.ndarray, normals: list[Lanes]) -> Lanes:
-    terms = [normals[k] * weights[k] for k in np.flatnonzero(weights)] or [normals[0].like(0)]
+def _combine(weights: np.ndarray, normals: Sequence[Any]) -> Any:
+    terms = [normals[k] * w for k, w in enumerate(weights.tolist()) if w] or [normals[0] * 0]
     return sum(terms[1:], terms[0])
-
-
-def _precision(model: Model, dt: float) -> type:
-    """float32 where its rounding drowns in the noise of a single step, else float64."""
-    kicks = np.linalg.norm(model.noise, axis=1) * np.sqrt(dt)
-    probes = (model.starts.T + 30 * kicks[:, None]).astype(np.float32)
-    with np.errstate(all="ignore"):
-        rounded = model.force(probes)
-    drift_error = np.abs(rounded - model.drift(probes)).max(axis=1) * dt
-    rounding = np.spacing(np.abs(probes).max(axis=1))
-    return np.float32 if (1000 * (rounding + drift_error) < kicks).all() else np.float64

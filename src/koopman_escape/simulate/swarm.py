@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_escape._vector.lanes import aligned_zeros
-from koopman_escape._vector.noise import stream_states
-from koopman_escape.errors import InputError
+from koopman_escape._vector import aligned_zeros, stream_states
 from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
 
 LOG = logging.getLogger(__name__)
@@ -69,7 +67,7 @@ class Swarm:
                     narrow = done * stride > _NARROW_AFTER and len(members) <= WIDTH // 2
                     width = (2 if len(members) <= 2 else 4) if narrow else WIDTH
                     self._stepper.advance(state, streams, lanes, stride, width, extents)
-                    self._check(state)
+                    self._stepper.check(state)
                     self.member_steps += len(members) * frames * stride
                     self.lane_steps += width * frames * stride
                     yield Chunk(members, done, lanes, extents)
@@ -101,11 +99,3 @@ class Swarm:
             )
             for k, row in enumerate(filled)
         ]
-
-    def _check(self, state: np.ndarray) -> None:
-        if np.count_nonzero(np.isfinite(state)) < state.size:
-            raise InputError(
-                f"The simulation blew up with dt = {self._stepper.dt:g} at "
-                f"{dict(self._stepper.model.parameters)}. Use a shorter time step (a smaller "
-                "`step_fraction` in the converged protocol), and check that the drift confines."
-            )
