@@ -56,9 +56,9 @@ def run_hot_kernels(patch):
     }
     kernels = {
         "step": stepper.kernel.kernels[WIDTH, True],
-        "edmd": planar.kernel,
-        "screen": screen.kernel,
-        "locate": boxes.kernel,
+        "edmd": planar.products.kernel,
+        "screen": screen.screen.kernel,
+        "locate": boxes.labels.kernel,
         "count": moves.KERNEL,
     }
     return answers, {name: kernel.assembly() for name, kernel in kernels.items()}

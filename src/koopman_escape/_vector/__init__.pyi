@@ -1,7 +1,16 @@
 from .cores import Cores as Cores
 from .graph import Graph as Graph
+from .labels import BoxLabels as BoxLabels
 from .lanes import aligned_zeros as aligned_zeros
+from .moves import MOST_AT_ONCE as MOST_AT_ONCE
+from .moves import MoveTable as MoveTable
+from .moves import usual_moves as usual_moves
 from .noise import stream_states as stream_states
+from .planar import PlanarProducts as PlanarProducts
+from .screen import ESCAPED as ESCAPED
+from .screen import SAFE as SAFE
+from .screen import UNSURE as UNSURE
+from .screen import Screen as Screen
 from .steps import NOISE_BLOCK as NOISE_BLOCK
 from .steps import WIDTH as WIDTH
 from .steps import StepKernel as StepKernel

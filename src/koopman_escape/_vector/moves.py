@@ -34,6 +34,16 @@ class MoveTable:
         self._cells = np.empty(2 * _AHEAD * 8, np.int32)
         self._others = np.empty(MOST_AT_ONCE + 8, np.int32)
 
+    def in_numpy(self, origins: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What one call of `add` returns, and `matrix` after it. Pairs go in eights."""
+        states = self._sizes[0]
+        inside = (np.minimum(origins, targets) >= 0) & (np.maximum(origins, targets) < states)
+        usual = inside & np.isin(targets - origins, self._changes)
+        usual[len(usual) // 8 * 8 :] = False
+        counts = np.zeros((states, states), np.int64)
+        np.add.at(counts, (origins[usual], targets[usual]), 1)
+        return np.flatnonzero(~usual), counts
+
     def add(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Take up to `MOST_AT_ONCE` int32 pairs, and return the positions of those not counted."""
         tables = self._bytes, self._carries, self._cells, self._others

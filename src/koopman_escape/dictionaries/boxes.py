@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from koopman_escape._vector.jit import Kernel
-from koopman_escape._vector.lanes import Lanes, Memory, repeat
+from koopman_escape._vector import BoxLabels
 from koopman_escape.dictionaries.base import OUTSIDE, Indicators
 
 
@@ -53,29 +52,8 @@ class Boxes(Indicators):
 
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The box of each point of shape (variables, ...); OUTSIDE if there is none, or for NaN."""
-        points = np.ascontiguousarray(points, np.float32 if points.dtype == np.float32 else float)
-        if len(points) != len(self.shape):
-            raise ValueError(f"Points of {len(points)} variables do not fit boxes {self.shape}.")
-        labels = np.empty(points.shape[1:], np.int32)
-        self.kernel(points, labels, labels.size)
-        return labels
+        return self.labels(points)
 
     @cached_property
-    def kernel(self) -> Kernel:
-        return Kernel(self._emit)
-
-    def _emit(self, points: Memory, labels: Memory, size: Lanes) -> None:
-        axes = list(zip(self.window[:, 0], 1 / self.widths, self.shape, strict=True))
-
-        def locate(start: Lanes, width: int) -> None:
-            label, inside = start.like(0).astype(np.int32).spread(width), []
-            for k, (low, density, count) in enumerate(axes):
-                position = (points.load(size * k + start, width) - low) * density
-                label = label * count + position.astype(np.int32)
-                inside += [position >= 0, position < count]
-            for condition in inside:
-                label = condition.select(label, OUTSIDE)
-            labels.store(start, label)
-
-        repeat(size // 8, lambda k: locate(k * 8, 8))
-        repeat(size & 7, lambda k: locate(size - 1 - k, 1))
+    def labels(self) -> BoxLabels:
+        return BoxLabels(self.window[:, 0], self.widths, self.shape, OUTSIDE)

@@ -19,7 +19,7 @@ def read_space(source: Source, p: Parameters) -> Space:
         raise source.mistake("`starts` must list one point in each of at least two wells")
     dimension = starts.shape[1]
     if source.definitions.get("periods") is None:
-        return Space(starts, (None,) * dimension)
+        return Space.around(starts, (None,) * dimension)
     with source.explaining("reading `periods`"):
         given = np.atleast_1d(np.array(source.value("periods", p), dtype=object))
         periods = tuple(None if each is None else float(each) for each in given)
@@ -28,7 +28,7 @@ def read_space(source: Source, p: Parameters) -> Space:
             f"`periods` must have one entry for each of the {dimension} variables: a positive "
             "number for an angle, and None for any other"
         )
-    return Space(starts, periods)
+    return Space.around(starts, periods)
 
 
 def read_window(source: Source, p: Parameters, dimension: int) -> np.ndarray | None:

@@ -75,7 +75,7 @@ class Flow:
         # A weakly damped spiral has had no time to settle, so nearness must decide.
         if nearby is None or rate * solver.t / speed > -np.log(_CLOSE):
             return None
-        reach = min(self.distance(start, other) for other in others) / 4
+        reach = min((self.distance(start, other) for other in others), default=2) / 4
         return nearby if max(self.distance(nearby, x) for x in (start, solver.y)) < reach else None
 
     def sharing(self, starts: np.ndarray, points: list[np.ndarray | None]) -> dict[int, int]:

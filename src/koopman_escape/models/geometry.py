@@ -14,14 +14,14 @@ class Space:
 
     starts: np.ndarray
     periods: tuple[float | None, ...]
+    cuts: tuple[float | None, ...]
+    """The lower end of each angle's period."""
 
-    @cached_property
-    def cuts(self) -> tuple[float | None, ...]:
-        """The lower end of each angle's period: the middle of the widest gap between starts."""
-        return tuple(
-            period and _cut(values, period)
-            for values, period in zip(self.starts.T, self.periods, strict=True)
-        )
+    @classmethod
+    def around(cls, starts: np.ndarray, periods: tuple[float | None, ...]) -> "Space":
+        """The space whose angles are cut in the middle of the widest gap between the starts."""
+        pairs = zip(starts.T, periods, strict=True)
+        return cls(starts, periods, tuple(period and _cut(x, period) for x, period in pairs))
 
     @property
     def angles(self) -> list[tuple[Any, Any]]:

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -154,6 +155,16 @@ class Model:
         scaled.diffusion, scaled._factor = self.diffusion.scaled(factor), self._factor * factor
         scaled.reduces_to = self.reduces_to if factor == 1 else None
         return scaled
+
+    def with_starts(self, starts: Any) -> "Model":
+        """A copy with other `starts` (wells, dimension), and its angles cut where they were."""
+        starts = np.array(starts, dtype=float)
+        starts = self._states(starts[None] if starts.ndim == 1 else starts.T).T
+        moved = copy.copy(self)
+        moved.starts, moved.space = starts, replace(self.space, starts=starts)
+        for name in ("fixed_points", "attractors", "_settled", "_sharing"):
+            vars(moved).pop(name, None)
+        return moved
 
     def wrap(self, states: Any) -> np.ndarray:
         """`states` with each angle in one period, cut in the widest gap between the starts."""

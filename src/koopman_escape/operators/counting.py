@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from koopman_escape._vector.moves import MOST_AT_ONCE, MoveTable, usual_moves
+from koopman_escape._vector import MOST_AT_ONCE, MoveTable, usual_moves
 from koopman_escape.errors import InputError
 from koopman_escape.operators.ulam import Counts
 
