@@ -164,7 +164,7 @@ def test_a_fill_value_in_the_time_column_is_a_gap(tmp_path, times):
 
 def test_rows_can_be_counted_where_times_are_coarse():
     frame = FRAME.assign(time=np.arange(40) // 12)
-    with pytest.raises(InputError, match="--time none"):
+    with pytest.raises(InputError, match="time='none'"):
         read(frame)
     series, (values,) = read(frame, columns=["x", "é"], time="none", dt=1 / 12, unit="yr")
     assert (series.dt, series.unit) == (1 / 12, "yr")
@@ -197,10 +197,8 @@ def test_months_are_even_and_calendars_keep_their_unit(tmp_path):
         assert series.calendar.date(24 * 59) == "0001-02-30"
 
 
-def test_uneven_sampling_is_refused_or_resampled():
+def test_resampling_takes_the_row_within_half_a_step():
     frame = pd.DataFrame({"time": [0, 0.9, 1.3, 2.2, 4.1, 4.6], "x": [5.0, 1, 4, 2, 8, 3]})
-    with pytest.raises(InputError, match="uneven sampling"):
-        read(frame)
     assert_array_equal(read(frame, time="time", dt=1)[1][0][:, 0], [5, 1, 2, np.nan, 8, 3])
 
 

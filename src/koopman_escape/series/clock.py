@@ -1,15 +1,15 @@
 """A time column as people write it: with fill values, or with dates as plain numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from koopman_escape.errors import Remarks
-from koopman_escape.series.table import Calendar, Table
-
-_HEAD_ROWS = 10_000
+from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.table import Table
 
 
 def blank_fills(values: np.ndarray, missing: Sequence[float | str]) -> None:
@@ -20,38 +20,65 @@ def blank_fills(values: np.ndarray, missing: Sequence[float | str]) -> None:
             values[(values == fill) | (values == float(np.float32(fill)))] = np.nan
 
 
+def packed_days(numbers: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """The days of numbers YYYYMMDD.f, whose fraction is the time of day; NaN for other numbers."""
+    year, rest = np.divmod(numbers, 10_000)
+    return calendar.days(year, *np.divmod(rest, 100))
+
+
+def _with_time_of_day(numbers: np.ndarray, parts: int) -> np.ndarray:
+    day = np.zeros(len(numbers))
+    for count in (60, 60, 24)[3 - parts :]:
+        numbers, part = np.divmod(numbers, 100)
+        day = np.where(part <= count, (day + part) / count, np.nan)
+    return packed_days(numbers, Calendar()) + day
+
+
+def _ordinal_days(numbers: np.ndarray) -> np.ndarray:
+    year, day = np.divmod(numbers, 1000)
+    ones = np.ones(len(numbers))
+    return np.where((day >= 1) & (day < 367), Calendar().days(year, ones, ones) + day - 1, np.nan)
+
+
+def _dotted_months(numbers: np.ndarray) -> np.ndarray:
+    return packed_days(np.round(10_000 * numbers + 1, 3), Calendar())
+
+
+_PACKED: dict[int, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {  # by number of digits
+    4: ("YYYY.MM", _dotted_months),
+    6: ("YYYYMM", lambda numbers: packed_days(100 * numbers + 1, Calendar())),
+    7: ("YYYYDDD", _ordinal_days),
+    8: ("YYYYMMDD", partial(_with_time_of_day, parts=0)),
+    10: ("YYYYMMDDhh", partial(_with_time_of_day, parts=1)),
+    12: ("YYYYMMDDhhmm", partial(_with_time_of_day, parts=2)),
+    14: ("YYYYMMDDhhmmss", partial(_with_time_of_day, parts=3)),
+}
+
+
 def with_clock(table: Table, time: int, missing: Sequence[float | str], remarks: Remarks) -> Table:
     """The table with gaps for filled times, and with times such as 20241231 as dates."""
     if time in table.calendars and table.units.get(time) is None:  # parsed from dates
         return table
-    head = table.read([time], 0, min(table.rows, _HEAD_ROWS))[0]
-    blank_fills(head, missing)
-    head = head[np.isfinite(head)]
-    # A counter steps evenly, whereas these numbers jump where a month or a year ends.
-    dated = len(np.unique(np.diff(head))) > 1 and len(head) > 9 and np.isfinite(_days(head)).all()
-    dated = dated and time not in table.calendars
-    if dated:
-        remarks.note(f"{table.names[time]!r} is read as dates, written YYYYMMDD or YYYYMM.")
 
-    def read(columns: Sequence[int], start: int, stop: int) -> np.ndarray:
-        values = table.read(columns, start, stop)
-        for row in np.flatnonzero(np.equal(columns, time)):
-            blank_fills(values[row], missing)
-            if dated:
-                values[row] = _days(values[row])
+    def numbers(start: int, stop: int) -> np.ndarray:
+        values = table.read([time], start, stop)[0]
+        blank_fills(values, missing)
         return values
 
-    calendars = table.calendars | ({time: Calendar()} if dated else {})
-    return replace(table, read=read, calendars=calendars)
+    head = numbers(0, min(table.rows, 10_000))
+    head = head[np.isfinite(head)]
+    digits = len(str(int(head[0]))) if len(head) > 9 and time not in table.calendars else 0
+    if digits in _PACKED and _are_dates(head, days := _PACKED[digits][1]):
+        remarks.note(f"{table.names[time]!r} is read as dates, written {_PACKED[digits][0]}.")
+        table_of_days = table.computing(time, lambda start, stop: days(numbers(start, stop)))
+        return replace(table_of_days, calendars=table.calendars | {time: Calendar()})
+    return table.computing(time, numbers)
 
 
-def _days(numbers: np.ndarray) -> np.ndarray:
-    """Days since 1970 of YYYYMMDD or YYYYMM; NaN for any other number."""
-    full = np.where(numbers < 1e6, 100 * numbers + 1, numbers)
-    valid = (full == np.rint(full)) & (full > 1e7) & (full < 1e8)
-    year, rest = np.divmod(np.where(valid, full, 0).astype(np.int64), 10_000)
-    month, day = np.divmod(rest, 100)
-    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    dates = months.astype("datetime64[D]") + (day - 1)
-    valid &= (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
-    return np.where(valid, dates.astype(float), np.nan)
+def _are_dates(numbers: np.ndarray, days: Callable[[np.ndarray], np.ndarray]) -> bool:
+    """A counter steps evenly, whereas dates jump where a day, a month or a year ends."""
+    steps = np.abs(np.diff(numbers))
+    if np.ptp(steps) <= 1e-6 * steps.max() or numbers[0] < 0:
+        return False
+    found = days(numbers)
+    return bool(np.isfinite(found).all() and (numbers[0] > 1e5 or np.all(found % 1 == 0)))

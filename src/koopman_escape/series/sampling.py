@@ -5,18 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_escape.errors import InputError, Remarks
+from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.table import BLOCK_VALUES, Table
 
 JITTER = 0.15  # of a step: admits calendar months and rounded times
-_COUNT_ROWS = "If the rows are even and only their times are coarse, give --time none --dt STEP."
+_REPEATS = 0.05  # the share of rows that may repeat a time
+
+Window = tuple[float, float]
+
+
+class UnevenRows(Exception):
+    """The rows fit no even grid."""
 
 
 @dataclass(frozen=True)
 class Sampling:
     """Stretches of consecutive rows at consecutive frames, in the order of the file.
 
-    `step` is the signed change of the time column from one frame to the next.
+    `step` is the signed change of the time column from one frame to the next. With `held_at`,
+    each stretch holds one row throughout, which was measured nearest to that frame.
     """
 
     origin: float
@@ -24,19 +31,34 @@ class Sampling:
     first_frames: np.ndarray
     first_rows: np.ndarray
     lengths: np.ndarray
+    held_at: np.ndarray | None = None
+    spacing: float = 1.0
 
     @property
     def frames(self) -> int:
         return int(self.first_frames[-1] + self.lengths[-1])
 
+    @property
+    def is_unbroken(self) -> bool:
+        return len(self.lengths) == 1 and self.held_at is None
+
     def rows(self, frames: np.ndarray) -> np.ndarray:
         """The row at each frame, or -1 in a gap."""
-        stretch = np.searchsorted(self.first_frames, frames, side="right") - 1
+        stretch = self._stretch(frames)
         within = frames - self.first_frames[stretch]
-        return np.where(within < self.lengths[stretch], self.first_rows[stretch] + within, -1)
+        rows = self.first_rows[stretch] + (within if self.held_at is None else 0)
+        return np.where(within < self.lengths[stretch], rows, -1)
+
+    def measured(self, frames: np.ndarray) -> np.ndarray:
+        if self.held_at is None:
+            return self.rows(frames) >= 0
+        return self.held_at[self._stretch(frames)] == frames
+
+    def _stretch(self, frames: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.first_frames, frames, side="right") - 1
 
 
-def counted_sampling(table: Table, step: float, window: tuple[float, float]) -> Sampling | None:
+def counted_sampling(table: Table, step: float, window: Window) -> Sampling | None:
     """Without a time column, the first row is at time 0. None if no row is in the window."""
     first = int(np.ceil(np.clip(window[0] / step - 1e-9, 0, table.rows)))
     last = int(np.floor(np.clip(window[1] / step + 1e-9, -1, table.rows - 1)))
@@ -46,14 +68,12 @@ def counted_sampling(table: Table, step: float, window: tuple[float, float]) -> 
     return Sampling(first * step, step, np.array([0]), np.array([first]), length)
 
 
-def timed_sampling(
-    table: Table, column: int, window: tuple[float, float], remarks: Remarks
-) -> Sampling | None:
+def timed_sampling(table: Table, column: int, window: Window, remarks: Remarks) -> Sampling | None:
     """Every step must be near a whole multiple of the usual one; the multiples are gaps."""
     usual = origin = end = jitter = 0.0
     frame = 0
     starts: list[np.ndarray] = []
-    for rows, times in _ordered_times(table, column, window):
+    for rows, times in ordered_times(table, column, window, remarks):
         steps = np.diff(times)
         if not starts:
             middle = np.quantile(np.abs(steps), 0.5, method="lower")
@@ -63,13 +83,7 @@ def timed_sampling(
         multiples = np.maximum(1, np.rint(steps / usual)).astype(np.int64)
         misfit = np.abs(steps / usual - multiples)
         if misfit.max() > JITTER:
-            at = int(np.argmax(misfit > JITTER))
-            raise InputError(
-                f"{table.place(rows[at + 1])}: uneven sampling. {table.names[column]!r} steps by "
-                f"{abs(steps[at]):g}, which is no multiple of the usual {abs(usual):g}. Give "
-                "--time together with --dt STEP to take the row nearest to each multiple of STEP. "
-                + _COUNT_ROWS
-            )
+            return _straight_sampling(table, column, window, remarks)
         frames = frame + np.cumsum(multiples)
         broken = (multiples > 1) | (np.diff(rows) > 1)
         # Each break closes a stretch at its last row and opens the next.
@@ -81,19 +95,46 @@ def timed_sampling(
     breaks = np.concatenate(starts[1:], axis=1)
     first_frames, first_rows = np.concatenate([starts[0], breaks[:2]], axis=1)
     lengths = np.append(breaks[2], last_row) - first_rows + 1
+    if _gaps_cluster(lengths):
+        raise UnevenRows
     step = float(f"{(end - origin) / frame:.12g}")
     if jitter > 0.01:
         remarks.note(f"Time steps vary by up to {jitter:.0%} and are taken as even, at their mean.")
     return Sampling(float(origin), step, first_frames, first_rows, lengths)
 
 
+def _gaps_cluster(lengths: np.ndarray) -> bool:
+    """Whether long steps follow each other far more often than lost rows would make them.
+
+    Such stretches were sampled more coarsely, perhaps because of the state that they are in.
+    """
+    breaks, following = len(lengths) - 1, np.sum(lengths[1:-1] == 1)
+    chance = breaks / lengths.sum()
+    return bool(following >= 10 and following / breaks - chance > 0.3 * (1 - chance))
+
+
+def _straight_sampling(table: Table, column: int, window: Window, remarks: Remarks) -> Sampling:
+    """Rows whose times were rounded or read late, but never by half a step, are even."""
+    blocks = ordered_times(table, column, window, remarks)
+    ends = np.hstack([[rows[[0, -1]], times[[0, -1]]] for rows, times in blocks])
+    (first, last), (origin, end) = ends[:, [0, -1]]
+    step = float(f"{(end - origin) / (last - first):.12g}")
+    for rows, times in ordered_times(table, column, window, remarks):
+        off = np.abs((times - origin) / step - (rows - first)).max()
+        if off >= 0.5 or np.any(np.diff(rows) > 1):
+            raise UnevenRows
+    remarks.note("Times lie within half a step of an even grid, and are taken as even.")
+    stretch = np.array([[0], [first], [last - first + 1]], np.int64)
+    return Sampling(float(origin), step, stretch[0], stretch[1], stretch[2])
+
+
 def nearest_sampling(
-    table: Table, column: int, step: float, window: tuple[float, float]
+    table: Table, column: int, step: float, window: Window, remarks: Remarks
 ) -> Sampling | None:
     """Take the row nearest to each grid point, if within half a step. Nothing is interpolated."""
     origin = None
     kept = []
-    for rows, times in _ordered_times(table, column, window, repeats=True):
+    for rows, times in ordered_times(table, column, window, remarks, repeats=True):
         if origin is None:
             origin, step = float(times[0]), step if times[-1] >= times[0] else -step
         position = (times - origin) / step
@@ -112,26 +153,50 @@ def _nearest(candidates: np.ndarray) -> np.ndarray:
     return ordered[:, np.append(True, np.diff(ordered[0]) > 0)]
 
 
-def _ordered_times(
-    table: Table, column: int, window: tuple[float, float], repeats: bool = False
+def ordered_times(
+    table: Table, column: int, window: Window, remarks: Remarks, repeats: bool = False
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Blocks of at least two rows and their times; each starts with the last of the one before."""
     rows, times, direction = np.empty(0, np.int64), np.empty(0), 0.0
+    name, untimed, doubles = table.names[column], 0, 0
     for start in range(0, table.rows, BLOCK_VALUES):
         block = table.read([column], start, min(start + BLOCK_VALUES, table.rows))[0]
+        untimed += int(np.sum(~np.isfinite(block)))
         inside = np.flatnonzero(np.isfinite(block) & (block >= window[0]) & (block <= window[1]))
         rows, times = np.append(rows[-1:], start + inside), np.append(times[-1:], block[inside])
         if len(rows) < 2:
             continue
         signs = np.sign(np.diff(times))
         direction = direction or np.sign(signs.sum()) or 1.0
-        wrong = signs == -direction if repeats else signs != direction
-        if wrong.any():
-            at = int(np.argmax(wrong)) + 1
-            fault = "repeats" if signs[at - 1] == 0 else "turns back"
-            raise InputError(
-                f"{table.place(rows[at])}: time {table.names[column]!r} {fault} at {times[at]:.10g}"
-                ". Sort the rows and remove doubles, or name the column that tells trajectories "
-                f"apart with --runs. {_COUNT_ROWS}"
-            )
+        same = (signs == 0) & (not repeats)
+        if (wrong := signs == -direction).any() or same.mean() > _REPEATS:
+            at = int(np.argmax(wrong if wrong.any() else same)) + 1
+            raise _disorder(table, column, rows[at], times[at], bool(wrong.any()))
+        if same.any():
+            doubles += int(same.sum())
+            rows, times = rows[np.append(True, ~same)], times[np.append(True, ~same)]
         yield rows, times
+    if untimed:
+        remarks.note(f"{table.source}: {untimed} row(s) without a value of {name!r} are left out.")
+    if doubles:
+        remarks.warn(
+            f"{table.source}: {doubles} row(s) repeat the {name!r} of the row before, and are "
+            "left out."
+        )
+
+
+def _disorder(table: Table, column: int, row: int, time: float, turns_back: bool) -> InputError:
+    name, runs = table.names[column], option("runs")
+    shown = table.calendars[column].date(time) if column in table.calendars else f"{time:.10g}"
+    advice = (
+        f"If a new trajectory starts wherever it does, name {name!r} with both {option('time')} "
+        f"and {runs}. Otherwise sort the rows."
+        if turns_back
+        else f"If the rows are even and only their times are coarse, give {option('time', 'none')} "
+        f"and the step as {option('dt')}. If they are replicates, name {name!r} with "
+        f"{option('time')} and give {option('dt')}, to take one row for each step."
+    )
+    return InputError(
+        f"{table.place(row)}: time {name!r} {'turns back' if turns_back else 'repeats'} at {shown}"
+        f". If a column tells trajectories apart, name it with {runs}. {advice}"
+    )

@@ -6,53 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series import sampling
-from koopman_escape.series.clock import with_clock
+from koopman_escape.errors import InputError, Remarks, option
+from koopman_escape.series.masks import fields_of, without_masked_cells
 from koopman_escape.series.reading import Reading
+from koopman_escape.series.roles import Roles, assign_roles, doubt_direction
 from koopman_escape.series.sources import open_tables
-from koopman_escape.series.table import BLOCK_VALUES, Table
+from koopman_escape.series.table import BLOCK_VALUES, Table, listed
+from koopman_escape.series.timing import place_rows
 from koopman_escape.series.trajectories import Series, Trajectory
-
-_TIME = re.compile(r"(?i)(time|date|datetime|timestamp|years?|yr|age|k?a)\b.*|(time|age|year)_.*")
-_SHORT_TIME = re.compile(r"(?i)(t|k?a)([_ ]*[(\[_].*)?")  # also temperature, or any variable
-_AGE = re.compile(r"(?i)(^|[^a-z])(age|bp|b2k)([^a-z]|$)|before present")
-_MAX_FRAMES_PER_ROW = 1000
 
 
 def open_series(data: Any, options: Reading, remarks: Remarks) -> Series:
     """Read files or objects as far as is needed to know their variables and times."""
-    tables = open_tables(data, options, remarks)
-    found = [_trajectory(table, options, remarks) for table in tables]
-    trajectories = [trajectory for trajectory in found if trajectory is not None]
-    if not trajectories:
-        where = f" between {options.between[0]} and {options.between[1]}" if options.between else ""
-        raise InputError(
-            f"There are fewer than two rows{where}. Give more data, or a wider window."
-        )
-    for table, trajectory in zip(tables, found, strict=True):
-        if trajectory is None:
-            remarks.warn(f"{table.source} has fewer than two rows to use, and is left out.")
+    trajectories = _trajectories(open_tables(data, options, remarks), options, remarks)
+    trajectories = [_matched(other, trajectories[0], options, remarks) for other in trajectories]
     first = trajectories[0]
-    trajectories = [_matched(other, first, options, remarks) for other in trajectories]
     table, time = first.table, first.time_column
+    angles = {first.columns[i] for i in _positions(table, options, "periodic", first.columns)}
     labels = None
     if first.columns[0] in table.labels:
-        own = [t.table.labels.get(t.columns[0], []) for t in trajectories]
+        own = [t.table.labels[t.columns[0]] for t in trajectories]
         labels = sorted({label for names in own for label in names})
         _warn_of_lookalikes(labels, remarks)
         trajectories = [
             replace(trajectory, label_codes=np.searchsorted(labels, names))
             for trajectory, names in zip(trajectories, own, strict=True)
         ]
-    names = [table.names[column] for column in first.columns]
+    trajectories = without_masked_cells(trajectories, remarks)
+    first = trajectories[0]
+    logarithms = set(first.logarithms)
+    names = [("log " * (i in logarithms)) + table.names[c] for i, c in enumerate(first.columns)]
+    periods = {
+        i: table.periods[column]
+        for i, column in enumerate(first.columns)
+        if column in table.periods and not (options.period and column in angles)
+    }
     calendar = None if time is None else table.calendars.get(time)
     if calendar and options.unit not in (None, calendar.unit):
-        raise InputError(f"Dates are counted in {calendar.unit}. Drop --unit: it converts nothing.")
+        raise InputError(
+            f"Dates are counted in {calendar.unit}. Drop {option('unit')}: it converts nothing."
+        )
     return Series(
         trajectories,
-        [f"log {name}" if i in first.logarithms else name for i, name in enumerate(names)],
-        _positions(table, options.periodic, first.columns, "--periodic"),
+        names,
+        [i for i, column in enumerate(first.columns) if column in angles or i in periods],
         labels,
         abs(first.sampling.step),
         "time" if time is None else table.names[time],
@@ -60,6 +57,8 @@ def open_series(data: Any, options: Reading, remarks: Remarks) -> Series:
         calendar,
         options.backward,
         options.chunk_size or max(256, BLOCK_VALUES // 4 // len(names)),
+        periods,
+        fields_of(first),
     )
 
 
@@ -71,172 +70,81 @@ def _warn_of_lookalikes(labels: list[str], remarks: Remarks) -> None:
             return
 
 
-def _trajectory(table: Table, options: Reading, remarks: Remarks) -> Trajectory | None:
-    if table.rows < 2:
-        return None
-    time = _time_column(table, options, remarks)
-    columns = _variables(table, time, options, remarks)
-    if time is not None:
-        table = with_clock(table, time, options.missing, remarks)
-    window = _window(table, time, options)
-    if time is None:
-        grid = sampling.counted_sampling(table, options.dt or 1.0, window)
-    elif options.dt and options.time is not None:
-        grid = sampling.nearest_sampling(table, time, options.dt, window)
-        remarks.note(f"Each frame is the row nearest to a multiple of {options.dt:g} in time.")
-    elif options.dt:
-        grid, time = _rescaled(table, time, options.dt, window, remarks)
-    else:
-        grid = sampling.timed_sampling(table, time, window, remarks)
-    if grid is None:
-        return None
-    if grid.frames > max(10**6, _MAX_FRAMES_PER_ROW * table.rows):
-        raise InputError(
-            f"At a step of {abs(grid.step):g}, {table.source} is almost all gaps. "
-            "Check its times and --dt, or cut it with --between."
+def _trajectories(tables: list[Table], options: Reading, remarks: Remarks) -> list[Trajectory]:
+    chosen = assign_roles([table for table in tables if table.rows > 1], options, remarks)
+    chosen = [_in_unit_of(chosen[0], roles, remarks) for roles in chosen]
+    short = [table.source for table in tables if table.rows < 2]
+    trajectories = []
+    for roles, (grid, time) in zip(chosen, place_rows(chosen, options, remarks), strict=True):
+        table, columns = roles.table, roles.columns
+        if grid is None:
+            short.append(table.source)
+            continue
+        if time is not None and not options.backward:
+            doubt_direction(table, time, grid.step, remarks)
+        logarithms = _positions(table, options, "log", columns)
+        reverse = (grid.step < 0) != options.backward
+        trajectories.append(
+            Trajectory(table, columns, time, grid, reverse, logarithms, options.missing)
         )
-    if time is not None and not options.backward and time not in table.calendars:
-        name = table.names[time]
-        if _AGE.search(f"{name} {table.units.get(time, '')}"):
-            remarks.warn(f"{name!r} looks like an age. If larger is earlier, give --backward.")
-        elif grid.step < 0:
-            remarks.warn(
-                f"{name!r} falls down the rows, which are read from last to first. "
-                "If it is an age, give --backward."
-            )
-    logarithms = _positions(table, options.log, columns, "--log")
-    reverse = (grid.step < 0) != options.backward
-    return Trajectory(table, columns, time, grid, reverse, logarithms, options.missing)
-
-
-def _rescaled(
-    table: Table, time: int, dt: float, window: tuple[float, float], remarks: Remarks
-) -> tuple[sampling.Sampling | None, int | None]:
-    """With `dt` and a time column that the user did not name, the column only shows the gaps."""
-    grid = sampling.timed_sampling(table, time, (-np.inf, np.inf), remarks)
-    if grid is None or np.isclose(abs(grid.step), dt, rtol=1e-4, atol=0):
-        return sampling.timed_sampling(table, time, window, remarks), time
-    remarks.warn(
-        f"--dt {dt:g} replaces the step {abs(grid.step):g} of {table.names[time]!r}. "
-        "To resample instead, name the column with --time."
-    )
-    scale = dt / abs(grid.step)
-    grid = sampling.timed_sampling(table, time, (window[0] / scale, window[1] / scale), remarks)
-    return grid and replace(grid, origin=grid.origin * scale, step=grid.step * scale), None
-
-
-def _head(table: Table, column: int) -> np.ndarray:
-    """The first values of a column, for guessing its part."""
-    try:
-        values = table.read([column], 0, min(table.rows, 10_000))[0]
-    except InputError:  # Reported if the column is used.
-        return np.zeros(1)
-    return values[np.isfinite(values)]
-
-
-def _is_monotonic(table: Table, column: int, even: bool = False) -> bool:
-    steps = np.diff(_head(table, column))
-    if len(steps) == 0 or column in table.labels or not (all(steps > 0) or all(steps < 0)):
-        return False
-    return not even or bool(np.median(np.abs(steps / np.median(steps) - 1)) < 0.1)
-
-
-def _time_column(table: Table, options: Reading, remarks: Remarks) -> int | None:
-    if options.time == "none":
-        return None
-    if options.time is not None:
-        time = table.find_one(options.time)
-        if time in table.labels:
-            raise InputError(
-                f"{table.source}: time {table.names[time]!r} holds text such as "
-                f"{table.labels[time][0]!r}. Give numbers, or dates as 2024-12-31 23:59."
-            )
-        return time
-    chosen = {column for name in options.columns for column in table.find(name)}
-    free = [i for i in range(len(table.names)) if i not in chosen and i not in table.labels]
-    if len(table.names) == 1:
-        return None
-
-    def named(column: int) -> bool:
-        if _SHORT_TIME.fullmatch(table.names[column]):
-            return (
-                bool(np.mean(np.diff(_head(table, column)) > 0) > 0.9) if table.rows > 9 else False
-            )
-        return bool(_TIME.fullmatch(table.names[column]))
-
-    declared = [] if table.time is None or table.names[table.time] == "index" else [table.time]
-    candidates = declared + [i for i in free if i in table.calendars or named(i)]
-    candidates += [] if table.time is None else [table.time]
-    candidates += [i for i in free[:1] if table.rows > 9 and _is_monotonic(table, i, even=True)]
-    if not candidates:
-        return None
-    remarks.note(f"Time is read from {table.names[candidates[0]]!r}; --time names another column.")
-    return candidates[0]
-
-
-def _variables(table: Table, time: int | None, options: Reading, remarks: Remarks) -> list[int]:
-    if options.columns:
-        columns = list(dict.fromkeys(i for name in options.columns for i in table.find(name)))
-    else:
-        taken = {time, table.time}
-        if options.runs is not None and str(options.runs) in [*table.names, *map(str, range(999))]:
-            taken.add(table.find_one(options.runs))
-        rest = [i for i in range(len(table.names)) if i not in taken]
-        columns = [i for i in rest if i not in table.labels and i not in table.calendars]
-        if len(columns) <= 100:
-            empty = [i for i in columns if table.rows <= 10_000 and len(_head(table, i)) == 0]
-            empty += [i for i in columns if table.lines is not None and _is_empty(table, i)]
-            ramps = [i for i in columns if table.rows > 50 and _is_monotonic(table, i, even=True)]
-            columns = [i for i in columns if i not in empty and i not in ramps]
-        columns = columns or [i for i in rest if i in table.labels][:1]
-        if unused := [table.names[i] for i in rest if i not in columns]:
-            remarks.note(f"Left out as text, empty or counting up: {', '.join(map(repr, unused))}.")
-    if not columns:
-        raise InputError(f"{table.source} has no variable besides time. Choose with --columns.")
-    if len(columns) > 1 and (text := [table.names[i] for i in columns if i in table.labels]):
+    if not trajectories:
+        where = f" between {options.between[0]} and {options.between[1]}" if options.between else ""
+        dated = where and any(roles.time in roles.table.calendars for roles in chosen)
         raise InputError(
-            f"{table.source}: {text[0]!r} holds text. Analyse it alone, as a series of named "
-            "states, or leave it out of --columns."
+            f"There are fewer than two rows{where}. Give more data, or a wider window"
+            + (" of dates such as 2024-12-31." if dated else ".")
         )
-    return columns
+    if short:
+        remarks.warn(f"Left out, with fewer than two rows to use: {listed(short)}.")
+    return trajectories
 
 
-def _is_empty(table: Table, column: int) -> bool:
-    return len(_head(table, column)) == 0 and bool(
-        np.isnan(table.read([column], 0, table.rows)).all()
+def _in_unit_of(first: Roles, other: Roles, remarks: Remarks) -> Roles:
+    """Dates can be counted in the unit of the first table. Other units are only names."""
+    if first.time is None or other.time is None:
+        return other
+    table, time = other.table, other.time
+    wanted, own = first.table.calendars.get(first.time), table.calendars.get(time)
+    units = [
+        calendar.unit if calendar else _declared_unit(roles.table, column)
+        for calendar, roles, column in ((wanted, first, first.time), (own, other, time))
+    ]
+    if not all(units) or len({unit.casefold().removesuffix("s") for unit in units}) == 1:
+        return other
+    if not wanted or not own or wanted.months:
+        raise InputError(
+            f"{first.table.source} counts time in {units[0]} and {table.source} in {units[1]}. "
+            "Convert one of them."
+        )
+    target = replace(own.portable, unit=wanted.unit)
+    remarks.note(f"The times of {table.source} are converted from {own.unit} to {wanted.unit}.")
+    converted = table.computing(
+        time, lambda start, stop: own.convert(table.read([time], start, stop)[0], target)
     )
+    return replace(other, table=replace(converted, calendars=table.calendars | {time: target}))
 
 
-def _positions(table: Table, wanted: list[str | int], columns: list[int], flag: str) -> list[int]:
-    found = [column for name in wanted for column in table.find(name)]
-    if stray := [table.names[column] for column in found if column not in columns]:
-        raise InputError(f"{flag} names {stray[0]!r}, which is not analysed. Add it to --columns.")
-    return sorted({columns.index(column) for column in found})
+def _positions(table: Table, options: Reading, name: str, columns: list[int]) -> list[int]:
+    """Where the columns that an option lists stand among the variables."""
+    found = {column for wanted in getattr(options, name) for column in table.find(wanted)}
+    if stray := found - set(columns):
+        raise InputError(
+            f"{option(name)} names {table.names[min(stray)]!r}, which is not analysed. "
+            f"Add it to {option('columns')}."
+        )
+    return [position for position, column in enumerate(columns) if column in found]
 
 
-def _window(table: Table, time: int | None, options: Reading) -> tuple[float, float]:
-    if options.between is None:
-        return -np.inf, np.inf
-    calendar = None if time is None else table.calendars.get(time)
-    ends = []
-    for end in options.between:
-        try:
-            dated = calendar and re.match(r"\d{4}-\d\d-\d\d", str(end))
-            ends.append(calendar.time(str(end)) if calendar and dated else float(end))
-        except ValueError:
-            ends.append(np.nan)
-        if np.isnan(ends[-1]):
-            form = "a date such as 2024-12-31" if calendar else "a number"
-            raise InputError(f"--between cannot use {end!r}. Give {form}.")
-    return min(ends), max(ends)
+def _declared_unit(table: Table, time: int) -> str:
+    bracketed = re.search(r"[(\[](.+)[)\]]", table.names[time])
+    named = bracketed and not bracketed[1].isdecimal()  # and no index, as in data[1]
+    return table.units.get(time) or (bracketed[1] if bracketed and named else "")
 
 
 def _unit(table: Table, time: int | None, options: Reading) -> str:
     if time is None:
         return "time units" if options.dt else "frames"
-    name = table.names[time]
-    bracketed = re.search(r"[(\[](.+)[)\]]", name)
-    return table.units.get(time) or (bracketed[1] if bracketed else f"{name} units")
+    return _declared_unit(table, time) or f"{table.names[time]} units"
 
 
 def _matched(
@@ -250,19 +158,21 @@ def _matched(
         other = replace(other, columns=columns, logarithms=first.logarithms)
     elif len(names) != len(wanted) or (names != wanted and not options.columns):
         raise InputError(
-            f"{sources} have different variables, {wanted} and {names}. Choose with --columns."
+            f"{sources} have different variables: {listed(wanted)} against {listed(names)}. "
+            f"Choose with {option('columns')}."
         )
+    if len({t.columns[0] in t.table.labels for t in (first, other)}) > 1:
+        raise InputError(f"Of {sources}, one holds text and one numbers. Write them alike.")
+    if len({t.time_column is None for t in (first, other)}) > 1:
+        remarks.warn(f"Of {sources}, only one has times. Check that their steps are the same.")
     steps = abs(first.sampling.step), abs(other.sampling.step)
     if not np.isclose(*steps, rtol=0.02, atol=0):
         raise InputError(
-            f"{sources} have different time steps, {steps[0]:g} and {steps[1]:g}. "
-            f"Resample both with --time and --dt {max(steps):g}."
+            f"{sources} have different time steps, {steps[0]:g} and {steps[1]:g}. To resample "
+            f"both, name the time with {option('time')} and give {option('dt', max(steps))}."
         )
     if not np.isclose(*steps, rtol=0.002, atol=0):
         remarks.warn(
             f"{sources} step by {steps[0]:g} and {steps[1]:g}. The first is used for both."
         )
-    calendars = [t.table.calendars.get(t.time_column or 0) for t in (first, other)]
-    if calendars[0] and calendars[1] and calendars[0].unit != calendars[1].unit:
-        raise InputError(f"{sources} count time in different units. Convert one of them.")
     return other

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series import arrays, labelled
-from koopman_escape.series.excel import read_excel
+from koopman_escape.series.formats import arrays, labelled
+from koopman_escape.series.formats.excel import read_excel
+from koopman_escape.series.formats.text import read_text
 from koopman_escape.series.reading import Reading
+from koopman_escape.series.runs import split_runs
 from koopman_escape.series.table import Table
-from koopman_escape.series.text import read_text
 
 
 def open_tables(data: Any, options: Reading, remarks: Remarks, name: str = "data") -> list[Table]:
@@ -38,7 +39,7 @@ def open_tables(data: Any, options: Reading, remarks: Remarks, name: str = "data
     else:
         tables = arrays.array_tables(name, np.asanyarray(data).view)
     if options.runs is not None and len(tables) == 1:
-        return _split_runs(tables[0], options.runs)
+        return split_runs(tables[0], options.runs, options.time, remarks)
     return tables
 
 
@@ -75,15 +76,3 @@ def _file_tables(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
             f"{path} cannot be read ({error}). Check that it is a complete CSV, xlsx, netCDF, "
             "npy or npz file of plain numbers."
         ) from error
-
-
-def _split_runs(table: Table, runs: str | int) -> list[Table]:
-    column = table.find_one(runs)
-    run = table.gather([column], np.arange(table.rows))[0]
-    values = pd.unique(run[np.isfinite(run)])
-    if not 0 < 2 * len(values) <= table.rows:
-        raise InputError(f"{runs!r} does not group the rows of {table.source}. Check --runs.")
-    return [
-        table.take(np.flatnonzero(run == value), f"{table.source}, run {number}")
-        for number, value in enumerate(values, 1)
-    ]

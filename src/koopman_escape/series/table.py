@@ -1,5 +1,6 @@
 """What every reader returns: named columns whose rows are read on demand."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,31 +9,35 @@ from unicodedata import normalize
 import numpy as np
 
 from koopman_escape.errors import InputError
+from koopman_escape.series.calendars import Calendar
 
 BLOCK_VALUES = 2**20  # numbers read at a time
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """Marks a column as dates, counted in `unit` since `origin`."""
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One dimension of a field, with its coordinate, or 1, 2, … if it has none."""
 
-    unit: str = "days"
-    origin: str = "1970-01-01"
-    name: str = "proleptic_gregorian"
+    name: str
+    unit: str
+    points: np.ndarray
 
-    def date(self, time: float) -> str:
-        from netCDF4 import num2date
 
-        moment = np.asarray(num2date([time], f"{self.unit} since {self.origin}", self.name)).item()
-        return str(moment.isoformat()).removesuffix("T00:00:00")
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A quantity on a grid. Column `columns[i]` holds the cell of flat index `cells[i]`."""
 
-    def time(self, date: str) -> float:
-        from datetime import datetime
+    name: str
+    unit: str
+    axes: tuple[Axis, ...]
+    cells: np.ndarray
+    columns: np.ndarray
 
-        from netCDF4 import date2num
-
-        moment = datetime.fromisoformat(date)
-        return float(date2num(moment, f"{self.unit} since {self.origin}", self.name))
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """Lay out one value for each column. Cells without a column are NaN."""
+        grid = np.full([len(axis.points) for axis in self.axes], np.nan)
+        grid.flat[self.cells] = values[self.columns]
+        return grid
 
 
 @dataclass
@@ -51,6 +56,10 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)
     calendars: dict[int, Calendar] = field(default_factory=dict)
     labels: dict[int, list[str]] = field(default_factory=dict)
+    periods: dict[int, float] = field(default_factory=dict)  # of the declared angles
+    aside: dict[int, str] = field(default_factory=dict)  # why a column is no variable by default
+    aliases: dict[str, list[int]] = field(default_factory=dict)  # further names of columns
+    fields: list[Field] = field(default_factory=list)
     file: Path | None = None
     lines: np.ndarray | None = None  # where each row stands in a text file or worksheet
 
@@ -62,6 +71,8 @@ class Table:
     def find(self, column: str | int) -> list[int]:
         """The columns meant by a name, by a number from 1, or by an array's name (`x` for x[1])."""
         if isinstance(column, str):
+            if column in self.aliases:
+                return self.aliases[column]
             for fold in (str, _folded, lambda name: _folded(name.split("[")[0].split("(")[0])):
                 wanted = column if fold is str else _folded(column)
                 found = [i for i, name in enumerate(self.names) if fold(name) == wanted]
@@ -72,16 +83,40 @@ class Table:
                     )
                 if found:
                     return found
-        if str(column).isdecimal() and 1 <= int(column) <= len(self.names):
-            return [int(column) - 1]
-        listed = ", ".join(f"{i} {name!r}" for i, name in enumerate(self.names[:20], 1))
-        raise InputError(f"{self.source} has no column {column!r}. Its columns are: {listed}.")
+        number = str(column).removeprefix("column ")
+        if number.isdecimal() and 1 <= int(number) <= len(self.names):
+            return [int(number) - 1]
+        known = ", ".join(f"{i} {name!r}" for i, name in enumerate(self.names[:20], 1))
+        raise InputError(f"{self.source} has no column {column!r}. Its columns are: {known}.")
 
     def find_one(self, column: str | int) -> int:
         first, *others = self.find(column)
         if others:
             raise InputError(f"{column!r} means several columns of {self.source}. Give a number.")
         return first
+
+    def head(self, column: int, rows: int = 10_000) -> np.ndarray:
+        """The first values of a column but for gaps, for guessing its part."""
+        try:
+            values = self.read([column], 0, min(self.rows, rows))[0]
+        except InputError:  # Reported if the column is used.
+            return np.zeros(1)
+        return values[np.isfinite(values)]
+
+    def computing(self, column: int, compute: Callable[[int, int], np.ndarray]) -> "Table":
+        """The table in which rows start to stop of one column are `compute(start, stop)`."""
+
+        def read(columns: Sequence[int], start: int, stop: int) -> np.ndarray:
+            if column not in columns:
+                return self.read(columns, start, stop)
+            stored = np.not_equal(columns, column)
+            values = np.empty((len(columns), stop - start))
+            values[~stored] = compute(start, stop)
+            if stored.any():
+                values[stored] = self.read([i for i in columns if i != column], start, stop)
+            return values
+
+        return replace(self, read=read)
 
     def take(self, rows: np.ndarray, source: str) -> "Table":
         """The table of the given rows, which must be in increasing order."""
@@ -109,6 +144,18 @@ class Table:
 def numbered(count: int) -> list[str]:
     """Names for columns that have none."""
     return [f"column {number}" for number in range(1, count + 1)]
+
+
+def words(name: str) -> list[str]:
+    """The parts of a name in lower case: `calBP` has cal and bp, `Age_b2k` has age and b2k."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z\d])(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names in quotes, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
 
 
 def _folded(name: str) -> str:

@@ -1,15 +1,16 @@
 """A user's data as evenly sampled trajectories that run forward in time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from koopman_escape.errors import InputError
+from koopman_escape.errors import InputError, option
+from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.clock import blank_fills
 from koopman_escape.series.sampling import Sampling
-from koopman_escape.series.table import Calendar, Table
+from koopman_escape.series.table import Field, Table
 
 
 @dataclass(frozen=True)
@@ -31,48 +32,57 @@ class Trajectory:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Frames start to stop, of shape (variables, frames)."""
+        values = self.stored(start, stop)
+        for position in self.logarithms:
+            if (bad := values[position] <= 0).any():
+                at = int(np.argmax(bad))
+                row = int(self.sampling.rows(self._in_file(np.array([start + at])))[0])
+                raise InputError(
+                    f"{self.table.place(row)}: {self.table.names[self.columns[position]]!r} is "
+                    f"{values[position, at]:g}, which has no logarithm. Drop {option('log')}, or "
+                    f"declare the value a gap with {option('missing')}."
+                )
+            values[position] = np.log(values[position])
+        complete = np.isfinite(values).all(axis=0)
+        if not complete.all():
+            values[:, ~complete] = np.nan
+        return values
+
+    def stored(self, start: int, stop: int) -> np.ndarray:
+        """Like `read`, but without logarithms, and with NaN only where a value is missing."""
         if self.reverse:
             start, stop = self.frames - stop, self.frames - start
-        if len(self.sampling.lengths) == 1:
+        if self.sampling.is_unbroken:
             first = int(self.sampling.first_rows[0])
             values = self.table.read(self.columns, first + start, first + stop)
         else:
             rows = self.sampling.rows(np.arange(start, stop))
             values = np.full((len(self.columns), stop - start), np.nan)
             values[:, rows >= 0] = self.table.gather(self.columns, rows[rows >= 0])
-        self._clean(values, start)
+        if self.label_codes is not None:
+            named = np.isfinite(values)
+            values[named] = self.label_codes[values[named].astype(int)]
+        else:
+            blank_fills(values, self.missing)
         return np.ascontiguousarray(values[:, ::-1]) if self.reverse else values
 
+    def measured(self, start: int, stop: int) -> np.ndarray:
+        """Whether each frame has a row of its own, and is neither absent nor a held repeat."""
+        return self.sampling.measured(self._in_file(np.arange(start, stop)))
+
     def times(self, frames: np.ndarray) -> np.ndarray:
-        """The data's own times at these frames; inside a gap, those of the even grid."""
-        frames = self.frames - 1 - frames if self.reverse else frames
+        """The data's own times at these frames; in a gap or between uneven rows, the grid's."""
+        frames = self._in_file(frames)
         times = self.sampling.origin + self.sampling.step * frames
-        if self.time_column is not None:
+        if self.time_column is not None and self.sampling.held_at is None:
             rows = self.sampling.rows(frames)
             present = np.flatnonzero(rows >= 0)
             present = present[np.argsort(rows[present], kind="stable")]
             times[present] = self.table.gather([self.time_column], rows[present])[0]
         return times
 
-    def _clean(self, values: np.ndarray, start: int) -> None:
-        if self.label_codes is not None:
-            named = np.isfinite(values)
-            values[named] = self.label_codes[values[named].astype(int)]
-        else:
-            blank_fills(values, self.missing)
-        for position in self.logarithms:
-            if (bad := values[position] <= 0).any():
-                at = int(np.argmax(bad))
-                row = int(self.sampling.rows(np.array([start + at]))[0])
-                raise InputError(
-                    f"{self.table.place(row)}: {self.table.names[self.columns[position]]!r} is "
-                    f"{values[position, at]:g}, which has no logarithm. Drop --log, or declare "
-                    "the value a gap with --missing."
-                )
-            values[position] = np.log(values[position])
-        complete = np.isfinite(values).all(axis=0)
-        if not complete.all():
-            values[:, ~complete] = np.nan
+    def _in_file(self, frames: np.ndarray) -> np.ndarray:
+        return self.frames - 1 - frames if self.reverse else frames
 
 
 @dataclass(frozen=True)
@@ -89,10 +99,17 @@ class Series:
     calendar: Calendar | None
     backward: bool
     chunk_size: int
+    periods: dict[int, float] = field(default_factory=dict)  # as declared by the file
+    fields: list[Field] = field(default_factory=list)  # their columns are positions in `names`
 
     @property
     def frames(self) -> int:
         return sum(trajectory.frames for trajectory in self.trajectories)
+
+    @property
+    def spacing(self) -> float:
+        """Frames between measurements where these are sparse; 1 for even data."""
+        return max(trajectory.sampling.spacing for trajectory in self.trajectories)
 
     @property
     def files(self) -> list[Path]:

@@ -6,8 +6,8 @@ from datetime import date
 from pathlib import Path
 
 from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series import cells
-from koopman_escape.series.grid import spread_sample, table_from_rows
+from koopman_escape.series.formats import cells
+from koopman_escape.series.formats.grid import spread_sample, table_from_rows
 from koopman_escape.series.table import Table
 
 

@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 
 from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series import cells
-from koopman_escape.series.table import Calendar, Table, numbered
+from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.formats import cells
+from koopman_escape.series.table import Table, numbered
 
 Row = Sequence[str]
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.errors import InputError
-from koopman_escape.series import cells
-from koopman_escape.series.table import BLOCK_VALUES, Calendar, Table, numbered
+from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.formats import cells
+from koopman_escape.series.table import BLOCK_VALUES, Table, numbered
 
 
 def as_floats(values: Any) -> np.ndarray:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series import cells
-from koopman_escape.series.grid import Row, spread_sample, table_from_rows
+from koopman_escape.series.formats import cells
+from koopman_escape.series.formats.grid import Row, spread_sample, table_from_rows
 from koopman_escape.series.table import Table
 
 _BYTE_ORDER_MARKS = {

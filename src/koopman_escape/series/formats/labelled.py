@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series.arrays import as_floats
-from koopman_escape.series.table import BLOCK_VALUES, Calendar, Table
+from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.formats.arrays import as_floats
+from koopman_escape.series.table import BLOCK_VALUES, Table
 
 _TIME = re.compile(r"t|time.*|.*_time|age.*|date|years?|frames?|steps?", re.IGNORECASE)
 _RUNS = re.compile(r"(run|member|traj|reali[sz]ation|ens|replica|walker).*|number", re.IGNORECASE)
