@@ -171,13 +171,6 @@ def test_rows_can_be_counted_where_times_are_coarse():
     assert_array_equal(values, VALUES)
 
 
-def test_commands_of_an_xvg_file_are_no_header(tmp_path):
-    series, _ = read(
-        saved(tmp_path, '@ s0 legend "x"\n@ xaxis label "t"\n' + BODY.replace(",", " "))
-    )
-    assert series.names == ["column 2", "column 3"]
-
-
 def test_spellings_of_one_named_state(tmp_path):
     path = saved(tmp_path, "state\n" + "\u00e9t\u00e9\ne\u0301te\u0301\nhiver\n" * 9 + "Hiver\n")
     series = open_series(path, Options(), remarks := Remarks())

@@ -62,7 +62,8 @@ class Reading(BaseModel):
     runs: Column | None = Field(
         default=None,
         title="COLUMN",
-        description="column or dimension that tells independent trajectories apart",
+        description="column or dimension that tells trajectories apart; each if every array or "
+        "group is one, none if there is only one (default: detected)",
     )
     missing: Annotated[list[float | str], ONE_OR_MANY] = Field(
         default=[], title="X", description="values that stand for a gap"
@@ -70,10 +71,22 @@ class Reading(BaseModel):
     decimal: Literal[".", ","] | None = Field(
         default=None, title="MARK", description="decimal mark of a text file (default: detected)"
     )
-    sheet: str | None = Field(default=None, title="NAME", description="worksheet of an xlsx file")
+    sheet: str | None = Field(default=None, title="NAME", description="worksheet of an Excel file")
+    encoding: str | None = Field(
+        default=None, title="NAME", description="encoding of a text file (default: detected)"
+    )
     chunk_size: Annotated[int, Field(ge=1)] | None = Field(
         default=None, title="N", description="frames read at a time; affects memory, not results"
     )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError("give a name such as utf-8, cp1251 or shift_jis") from None
+        return name
 
     @field_validator("between", mode="before")
     @classmethod

@@ -8,6 +8,7 @@ import numpy as np
 
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.clock import with_clock
+from koopman_escape.series.date_columns import PART_OF_DATE
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table, listed, words
 
@@ -55,11 +56,11 @@ def doubt_direction(table: Table, time: int, step: float, remarks: Remarks) -> N
     """Warn where time, which is taken to run forward, may be an age."""
     name, backward = table.names[time], option("backward", True)
     parts = words(f"{name} {table.units.get(time, '')}")
-    if time in table.calendars:
+    if any(map(_AGE.fullmatch, parts)):
+        remarks.warn(f"{name!r} looks like an age. If larger is earlier, give {backward}.")
+    elif time in table.calendars:
         if step < 0:
             remarks.note(f"The dates in {name!r} fall, so the rows are read from last to first.")
-    elif any(map(_AGE.fullmatch, parts)):
-        remarks.warn(f"{name!r} looks like an age. If larger is earlier, give {backward}.")
     elif _DEEP_TIME & set(parts) and np.median(table.head(time)) > 0:
         remarks.warn(
             f"{name!r} is probably an age, which runs backward, but was read forward. If larger "
@@ -136,6 +137,8 @@ def _time_column(judged: _Columns, options: Reading, remarks: Remarks) -> int | 
         return None
     if options.time is not None:
         time = table.find_one(options.time)
+        if table.aside.get(time) == PART_OF_DATE and not options.dt:
+            return table.time
         if time in table.labels:
             raise InputError(
                 f"{table.source}: time {table.names[time]!r} holds text such as "
@@ -164,7 +167,7 @@ def _time_column(judged: _Columns, options: Reading, remarks: Remarks) -> int | 
     name = table.names[time]
     remarks.note(f"Time is read from {name!r}; {option('time')} names another column.")
     guessed = time != table.time and time not in named
-    if guessed and judged.words(time) & _DEPTH:
+    if time not in named and judged.words(time) & _DEPTH:
         remarks.warn(
             f"{name!r} stands in for time, so durations are thicknesses. Name a column of ages "
             f"with {option('time')}; if larger is earlier, give {option('backward', True)}."

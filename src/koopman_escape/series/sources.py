@@ -1,19 +1,23 @@
 """Choose the reader for a file or an object."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 
-from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series.formats import arrays, labelled
-from koopman_escape.series.formats.excel import read_excel
+from koopman_escape.errors import InputError, Remarks, option
+from koopman_escape.series.date_columns import with_whole_dates
+from koopman_escape.series.formats import excel, hdf5, netcdf
+from koopman_escape.series.formats.arrays import array_tables, frame_table
+from koopman_escape.series.formats.decoding import FORMATS
+from koopman_escape.series.formats.labelled import store_tables
+from koopman_escape.series.formats.named import flattened, named_tables
 from koopman_escape.series.formats.text import read_text
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.runs import split_runs
@@ -29,26 +33,43 @@ def open_tables(data: Any, options: Reading, remarks: Remarks, name: str = "data
             for table in open_tables(item, options, remarks, f"trajectory {number}")
         ]
     if isinstance(data, str | os.PathLike):
-        tables = [replace(t, file=Path(data)) for t in _file_tables(Path(data), options, remarks)]
-    elif isinstance(data, pd.Series | pd.DataFrame):
-        tables = [arrays.frame_table(name, pd.DataFrame(data))]
-    elif hasattr(data, "dims") and hasattr(data, "coords"):
-        tables = labelled.xarray_tables(name, data, options.time, options.runs, remarks)
-    elif isinstance(data, Mapping):
-        tables = arrays.named_array_tables(name, data)
+        path = Path(data)
+        with _refusing_damage(str(path)):
+            tables = [_guarded(table, path) for table in _file_tables(path, options, remarks)]
     else:
-        tables = arrays.array_tables(name, np.asanyarray(data).view)
-    if options.runs is not None and len(tables) == 1:
-        return split_runs(tables[0], options.runs, options.time, remarks)
-    return tables
+        with _refusing_damage(name):
+            tables = _object_tables(name, data, options, remarks)
+    if options.runs is not None and options.runs not in ("none", "each"):
+        tables = [
+            run
+            for table in tables
+            for run in (
+                [table]
+                if table.grouped_by == options.runs
+                else split_runs(table, options.runs, options.time, remarks)
+            )
+        ]
+    return [with_whole_dates(table, options, remarks) for table in tables]
 
 
 def _holds_trajectories(items: list | tuple) -> bool:
     """False for a plain list of numbers, or of short rows of numbers."""
-    if not items or isinstance(items[0], list | tuple):
+    if all(isinstance(item, list | tuple) for item in items):
         lengths = {len(item) for item in items}
         return bool(items) and (len(lengths) > 1 or max(lengths) > len(items))
-    return isinstance(items[0], str | os.PathLike | Mapping) or np.ndim(items[0]) > 0
+    return isinstance(items[0], str | os.PathLike | Mapping | list | tuple) or np.ndim(items[0]) > 0
+
+
+def _object_tables(name: str, data: Any, options: Reading, remarks: Remarks) -> list[Table]:
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return [frame_table(name, pd.DataFrame(data), remarks)]
+    if hasattr(data, "dims") and hasattr(data, "coords"):
+        return store_tables(netcdf.xarray_store(name, data, remarks), options, remarks)
+    if isinstance(data, Mapping):
+        parts = [flattened(str(key), np.asanyarray(value)) for key, value in data.items()]
+        arrays = {key: array for part in parts for key, array in part.items()}
+        return named_tables(name, arrays, options, remarks, pool=True)
+    return array_tables(name, np.asanyarray(data).view, options, remarks)
 
 
 def _file_tables(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
@@ -56,23 +77,59 @@ def _file_tables(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
     if not path.is_file():
         problem = "is not a regular file" if path.exists() else "does not exist"
         raise InputError(f"{path} {problem}. Give the path of a data file.")
-    try:
+    source = str(path)
+    with path.open("rb") as file:
+        magic = file.read(128)
+    if magic.startswith(b"\x93NUMPY"):
+        return array_tables(source, lambda: np.load(path, mmap_mode="r"), options, remarks)
+    if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        if store := netcdf.netcdf_store(path, remarks):
+            return store_tables(store, options, remarks)
+        return named_tables(source, hdf5.hdf5_arrays(path, remarks), options, remarks)
+    if (magic[126:] in (b"IM", b"MI") and b"\0" in magic) or (
+        path.suffix == ".mat" and b"\0" in magic
+    ):
+        return named_tables(source, hdf5.matlab_arrays(path, remarks), options, remarks)
+    if (magic.startswith(b"PAR1") and not magic.isascii()) or magic.startswith(b"PAR1\x15"):
         with path.open("rb") as file:
-            magic = file.read(8)
-        if magic.startswith(b"\x93NUMPY"):
-            return arrays.read_npy(path)
-        if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
-            return labelled.read_netcdf(path, options.time, options.runs, remarks)
-        if magic.startswith(b"PK\x03\x04"):
-            with ZipFile(path) as archive:
-                if all(name.endswith(".npy") for name in archive.namelist()):
-                    return arrays.read_npz(path)
-            return [read_excel(path, options.sheet, options.decimal, options.missing, remarks)]
-        return [read_text(path, options.decimal, options.missing, remarks)]
+            return [frame_table(source, pd.read_parquet(file), remarks)]
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):
+        return [excel.read_workbook(source, excel.xls_sheets(path), options, remarks)]
+    if magic.startswith(b"PK\x03\x04"):
+        with ZipFile(path) as archive:
+            names = archive.namelist()
+        if all(name.endswith(".npy") for name in names):
+            with np.load(path) as arrays:
+                return _object_tables(source, arrays, options, remarks)
+        if "[Content_Types].xml" in names:
+            return [excel.read_workbook(source, excel.xlsx_sheets(path), options, remarks)]
+    return read_text(path, options, remarks)
+
+
+@contextmanager
+def _refusing_damage(source: str) -> Iterator[None]:
+    """The libraries raise errors of every kind on a damaged file."""
+    try:
+        yield
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile, ParseError) as error:
+    except MemoryError:
         raise InputError(
-            f"{path} cannot be read ({error}). Check that it is a complete CSV, xlsx, netCDF, "
-            "npy or npz file of plain numbers."
+            f"{source} does not fit into memory. Save it as npy, netCDF or HDF5, which are read in "
+            f"parts, and lower {option('chunk_size')} if need be."
+        ) from None
+    except Exception as error:
+        raise InputError(
+            f"{source} cannot be read ({error or type(error).__name__}). Check that it is "
+            f"complete, and holds plain numbers as {FORMATS}."
         ) from error
+
+
+def _guarded(table: Table, path: Path) -> Table:
+    """Damage may show only when a later block is read."""
+
+    def read(columns: Sequence[int], start: int, stop: int) -> np.ndarray:
+        with _refusing_damage(str(path)):
+            return table.read(columns, start, stop)
+
+    return replace(table, read=read, file=path)

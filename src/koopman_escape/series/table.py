@@ -60,6 +60,7 @@ class Table:
     aside: dict[int, str] = field(default_factory=dict)  # why a column is no variable by default
     aliases: dict[str, list[int]] = field(default_factory=dict)  # further names of columns
     fields: list[Field] = field(default_factory=list)
+    grouped_by: str | None = None  # the dimension along which the format has split the runs
     file: Path | None = None
     lines: np.ndarray | None = None  # where each row stands in a text file or worksheet
 

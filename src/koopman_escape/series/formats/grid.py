@@ -4,12 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.series.calendars import Calendar
-from koopman_escape.series.formats import cells
+from koopman_escape.series.formats import cells, dates
+from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table, numbered
 
 Row = Sequence[str]
@@ -22,7 +24,7 @@ _DECLARED_FILL = re.compile(
 )
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|1|%|‰|°.*|.*/.*|[fpnµumk]?[smg]|k|h|hours?|days?|years?|k?yrs?|ka|deg.*|"
-    r"rad|permil+e?|pp[mb]v?|units?",
+    r"(k?yrs?|years|ka|cal) ?(bp|b2k)|rad|permil+e?|pp[mb]v?|units?",
     re.IGNORECASE,
 )
 
@@ -32,14 +34,26 @@ def spread_sample(rows: Sequence, count: int = 300) -> Sequence:
     return rows[:: max(1, len(rows) // count)]
 
 
+def is_cut_short(rows: Sequence[Row]) -> bool:
+    """Whether the last row, which ends without a line break, stops in the middle."""
+    *earlier, last = rows[-21:]
+    if len(earlier) < 3 or not any(map(cells.is_value, last)):
+        return False
+    if len(last) < min(map(len, earlier)):
+        return True
+    # Numbers of a fixed format all have as many characters after the point.
+    tails = {len(row[-1].strip().partition(".")[2]) for row in earlier if cells.is_value(row[-1])}
+    fixed = len(tails) == 1 and len(earlier) >= 10 and not cells.is_missing(last[-1].strip("-"))
+    return fixed and len(last[-1].strip().partition(".")[2]) < min(tails)
+
+
 def table_from_rows(
     source: str,
     rows: Sequence[Row],
     lines: Sequence[int],
     comments: Sequence[str],
     split: Callable[[str], list[Row]],
-    decimal: str | None,
-    missing: Sequence[float | str],
+    options: Reading,
     remarks: Remarks,
 ) -> Table:
     """`split` gives the ways in which a line of `comments` could be a header."""
@@ -71,13 +85,41 @@ def table_from_rows(
     fills = [float(value) for value in _DECLARED_FILL.findall(preamble)]
     for fill in fills:
         remarks.note(f"{source} declares {fill:g} as its missing value.")
-    gap_words = {str(word) for word in missing} | {str(word).removesuffix(".0") for word in missing}
+    if numeric and header in above and header in body:
+        kept = [row != header for row in body]
+        body, body_lines = list(compress(body, kept)), body_lines[kept]
+        remarks.warn(
+            f"{source} repeats its header {kept.count(False)} time(s), and is read on across it. "
+            "If each starts a new trajectory, give the parts as separate files."
+        )
+    table = table_from_body(source, names, body, body_lines, fills, options, remarks)
+    if header in above[:-1] and _is_units(below := above[above.index(header) + 1]):
+        units = {i: unit for i, cell in enumerate(below[:width]) if (unit := cell.strip(" ()[]-"))}
+        table.units |= {
+            i: units[i] for i in units.keys() - table.calendars.keys() - table.units.keys()
+        }
+    return table
+
+
+def table_from_body(
+    source: str,
+    names: list[str],
+    body: Sequence[Row],
+    body_lines: np.ndarray,
+    fills: Sequence[float],
+    options: Reading,
+    remarks: Remarks,
+) -> Table:
+    """Columns of numbers, dates, times of day or text, each converted when it is first read."""
+    gap_words = {str(word).removesuffix(end) for word in options.missing for end in ("", ".0")}
     marks = cells.decimal_marks([cell for row in spread_sample(body) for cell in row])
-    calendars, labels = {}, {}
-    for i in range(width):
+    calendars, labels, clocks = {}, {}, {}
+    for i in range(len(names)):
         sample = [cell for cell in _column(spread_sample(body), i) if cell not in gap_words]
         if _mostly(cells.is_date, sample):
             calendars[i] = Calendar()
+        elif i - 1 not in calendars and _mostly(cells.is_time_of_day, sample):
+            clocks[i] = "seconds"
         elif _mostly(lambda cell: not cells.is_value(cell), sample):
             words = {cells.label(c) for c in set(_column(body, i)) if not cells.is_missing(c)}
             labels[i] = sorted(words - gap_words)
@@ -96,12 +138,15 @@ def table_from_rows(
                     "" if cells.is_missing(day) or cells.is_missing(hour) else f"{day} {hour}"
                     for day, hour in zip(typed, hours, strict=True)
                 ]
-            return cells.parse_dates(typed, place)
+            return dates.parse_dates(typed, place, remarks)
+        if i in clocks:
+            remarks.note(f"{names[i]!r} is read as hours:minutes, with or without :seconds.")
+            return dates.parse_times_of_day(typed, place)
         if i in labels:
             codes = {label: code for code, label in enumerate(labels[i])}
             return np.array([codes.get(cells.label(cell), np.nan) for cell in typed], dtype=float)
         shown = cells.decimal_marks(spread_sample(typed)) or marks
-        mark = decimal or (min(shown) if len(shown) == 1 else None)
+        mark = options.decimal or (min(shown) if len(shown) == 1 else None)
         values = cells.parse_numbers(typed, mark, gap_words, place)
         return np.where(np.isin(values, fills), np.nan, values)
 
@@ -109,7 +154,14 @@ def table_from_rows(
         return np.stack([column(i)[start:stop] for i in columns])
 
     return Table(
-        source, names, len(body), read, calendars=calendars, labels=labels, lines=body_lines
+        source,
+        names,
+        len(body),
+        read,
+        units=dict(clocks),
+        calendars=calendars,
+        labels=labels,
+        lines=body_lines,
     )
 
 
@@ -167,6 +219,10 @@ def _is_counting_header(row: Row, following: Sequence[Row]) -> bool:
     return len(row) > 1 and names == [str(i) for i in range(len(names))] and not whole
 
 
+def _is_units(row: Row) -> bool:
+    return _mostly(lambda cell: bool(_UNIT.fullmatch(cell.strip())), row)
+
+
 def _header(rows: Sequence[Row], numeric: list[int], width: int, exact: bool = False) -> Row:
     """The last row that names the columns, passing over rules and a row of units."""
     fitting = [
@@ -177,7 +233,7 @@ def _header(rows: Sequence[Row], numeric: list[int], width: int, exact: bool = F
         and any(cell.strip("-=_ ") for cell in row)
         and not any(cell.strip() for cell in row[width + 5 :])
     ]
-    if len(fitting) > 1 and _mostly(lambda cell: bool(_UNIT.fullmatch(cell.strip())), fitting[-1]):
+    if len(fitting) > 1 and _is_units(fitting[-1]):
         earlier = [cell for cell in fitting[-2] if cell.strip()]
         if len(earlier) >= len(numeric):
             return fitting[-2]

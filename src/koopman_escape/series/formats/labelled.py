@@ -1,182 +1,189 @@
-"""Arrays with named dimensions: netCDF files and xarray objects."""
+"""Turn a store of arrays with named dimensions into tables, read block by block."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from math import prod
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series.calendars import Calendar
-from koopman_escape.series.formats.arrays import as_floats
+from koopman_escape.errors import InputError, Remarks, option
+from koopman_escape.series.formats import cf
+from koopman_escape.series.formats.records import RUN_DIMENSION, Record, find_records
+from koopman_escape.series.formats.variables import Store, Variable
+from koopman_escape.series.reading import Reading
+from koopman_escape.series.runs import split_runs
 from koopman_escape.series.table import BLOCK_VALUES, Table
 
-_TIME = re.compile(r"t|time.*|.*_time|age.*|date|years?|frames?|steps?", re.IGNORECASE)
-_RUNS = re.compile(r"(run|member|traj|reali[sz]ation|ens|replica|walker).*|number", re.IGNORECASE)
 _MAX_COLUMNS = 100_000
+_MIN_CELLS = 20  # along one dimension; fewer are components, not a field
 
 
-@dataclass(frozen=True)
-class _Variable:
-    sizes: dict[str, int]
-    attributes: Mapping[str, Any]
-    is_coordinate: bool
-
-
-_Opener = Callable[[], AbstractContextManager[Any]]
-
-
-def read_netcdf(
-    path: Path, time: str | int | None, runs: str | int | None, remarks: Remarks
+def store_tables(
+    store: Store, options: Reading, remarks: Remarks, pool: bool = False
 ) -> list[Table]:
-    """Read block by block. netCDF4 applies fill values, valid ranges and packing."""
-    from netCDF4 import Dataset
-
-    with Dataset(path) as file:
-        auxiliary = {
-            name
-            for variable in file.variables.values()
-            for key in ("coordinates", "bounds")
-            for name in str(getattr(variable, key, "")).split()
-        }
-        variables = {
-            name: _Variable(
-                dict(zip(variable.dimensions, variable.shape, strict=True)),
-                variable.__dict__,
-                name in file.dimensions or name in auxiliary,
-            )
-            for name, variable in file.variables.items()
-            if np.dtype(variable.dtype).kind in "biuf"
-        }
-    return _tables(str(path), variables, partial(Dataset, path), time, runs, remarks)
+    """One table for each trajectory. Dimensions other than time and runs become variables."""
+    store = replace(store, variables=[cf.relative_time(v) for v in store.variables])
+    helpers = cf.helpers(store)
+    return [
+        table
+        for record in find_records(store, helpers, options, pool, remarks)
+        for table in _record_tables(store, record, helpers, options, remarks)
+    ]
 
 
-def xarray_tables(
-    source: str, data: Any, time: str | int | None, runs: str | int | None, remarks: Remarks
+def _record_tables(
+    store: Store, record: Record, helpers: dict[Variable, str], options: Reading, remarks: Remarks
 ) -> list[Table]:
-    """Tables of a Dataset or DataArray, with times in the unit of the file that it came from."""
-    from xarray.conventions import encode_cf_variable
-
-    dataset = data if hasattr(data, "data_vars") else data.to_dataset(name=data.name or "value")
-    stored, variables = {}, {}
-    for name, variable in dataset.variables.items():
-        if variable.dtype.kind in "mM" or (variable.dtype.kind == "O" and name in dataset.dims):
-            variable = variable.to_base_variable().copy(deep=False)
-            if variable.dtype.kind != "m":
-                variable.encoding = {"units": "days since 1970-01-01", **variable.encoding}
-            variable.encoding["dtype"] = np.dtype(float)
-            variable = encode_cf_variable(variable, name=name)
-        if variable.dtype.kind in "biuf":
-            stored[str(name)] = variable
-            variables[str(name)] = _Variable(
-                dict(variable.sizes), variable.attrs, name in dataset.coords
-            )
-    return _tables(source, variables, lambda: nullcontext(stored), time, runs, remarks)
-
-
-def _time_dimension(source: str, variables: dict[str, _Variable], time: str | int | None) -> str:
-    if isinstance(time, str) and time in variables and len(variables[time].sizes) == 1:
-        return next(iter(variables[time].sizes))
-    sizes = Counter({d: n for variable in variables.values() for d, n in variable.sizes.items()})
-    if not sizes:
-        raise InputError(f"{source} holds no numeric arrays. Check that it is what you meant.")
-    named = [dimension for dimension, _ in sizes.most_common() if _TIME.fullmatch(dimension)]
-    return named[0] if named else sizes.most_common(1)[0][0]
-
-
-def _tables(
-    source: str,
-    variables: dict[str, _Variable],
-    opened: _Opener,
-    time: str | int | None,
-    runs: str | int | None,
-    remarks: Remarks,
-) -> list[Table]:
-    along = _time_dimension(source, variables, time)
-    series = {
-        name: variable
-        for name, variable in variables.items()
-        if along in variable.sizes
-        and (not variable.is_coordinate or name in (along, time) or _TIME.fullmatch(name))
-        and not name.endswith(("_bnds", "_bounds"))
-    }
-    sizes = {d: n for variable in series.values() for d, n in variable.sizes.items()}
-    if not sizes:
-        raise InputError(f"{source} has no variable along {along!r}. Name the time with --time.")
-    across = next((d for d in sizes if d == runs or (runs is None and _RUNS.fullmatch(d))), None)
-    across = None if across == along else across
-    columns: list[tuple[str, int]] = []
-    names = []
-    for name, variable in series.items():
-        others = [d for d in variable.sizes if d not in (along, across)]
-        count = prod(sizes[d] for d in others)
+    along = record.along
+    variables = {name: v for name, v in record.variables.items() if helpers.get(v) != cf.BOUNDS}
+    sizes = {d: n for variable in variables.values() for d, n in variable.sizes.items()}
+    across = _run_dimension(store, variables, along, options)
+    source = f"{store.source}, {record.label}" if record.label else store.source
+    columns: list[tuple[Variable, int]] = []
+    table = Table(source, [], sizes[along], partial(_read, store, columns, along, across, 0))
+    places: dict[str, list[int]] = {}
+    # Coordinates such as a buoy's position come last, so that they shift no column's number.
+    for name, variable in sorted(variables.items(), key=lambda item: _is_place(item[1], helpers)):
+        others = [d for d, n in variable.sizes.items() if d not in (along, across) and n != 1]
+        count, first = prod(variable.sizes[d] for d in others), len(columns)
+        if count > 1 and _is_place(variable, helpers):
+            continue
+        analysed = name in [str(column).split("[")[0] for column in options.columns]
+        analysed = analysed or (not options.columns and variable not in helpers)
+        if count > _MAX_COLUMNS and not analysed:
+            continue
         if count > _MAX_COLUMNS:
             raise InputError(
                 f"{source}: {name!r} has {count} values at each time; the limit is {_MAX_COLUMNS}. "
                 "Reduce the field first, to its leading principal components say."
             )
-        if count > 1:
+        places[name] = list(range(first, first + count))
+        table.names += [name] if count == 1 else [f"{name}[{i + 1}]" for i in range(count)]
+        cleaned = cf.without_bad_values(store, variable, remarks if analysed else Remarks())
+        columns += [(cleaned, i) for i in range(count)]
+        if variable in helpers and not cf.time_rank(variable):
+            table.aside |= dict.fromkeys(places[name], helpers[variable])
+        if count == 1:
+            _describe(table, first, store, variable, remarks)
+        if len(others) > 1 or (count >= _MIN_CELLS and not others[0].startswith("axis")):
+            table.fields.append(cf.field_of(store, variable, others, first))
+        if count > 1 and analysed:
             remarks.note(
-                f"{name!r} counts as {count} variables along {', '.join(others)}. "
-                "If they are independent trajectories, name that dimension with --runs."
+                f"{name!r} counts as {count} variables along {', '.join(others)}. If they are "
+                f"independent trajectories, name that dimension with {option('runs')}."
             )
-        columns += [(name, i) for i in range(count)]
-        names += [name] if count == 1 else [f"{name}[{i + 1}]" for i in range(count)]
-
-    def read(run: int, wanted: Sequence[int], start: int, stop: int) -> np.ndarray:
-        values = np.empty((len(wanted), stop - start))
-        with opened() as file:
-            for name in dict.fromkeys(columns[i][0] for i in wanted):
-                rows = [row for row, i in enumerate(wanted) if columns[i][0] == name]
-                parts = [columns[wanted[row]][1] for row in rows]
-                kept = [d for d in series[name].sizes if d != across]
-                step = max(1, 4 * BLOCK_VALUES * sizes[along] // prod(sizes[d] for d in kept))
-                for first in range(start, stop, step):
-                    last = min(first + step, stop)
-                    cut = {along: slice(first, last), across: run}
-                    key = tuple(cut.get(d, slice(None)) for d in series[name].sizes)
-                    block = np.moveaxis(_unpacked(file[name][key]), kept.index(along), -1)
-                    block = block.reshape(-1, last - first)
-                    values[rows, first - start : last - start] = block[parts]
-        return values
-
-    units = {
-        i: str(series[name].attributes.get("units", "")) for i, (name, _) in enumerate(columns)
+    table.aliases = {
+        alias: places[name] for alias, name in record.aliases.items() if name in places
     }
-    calendars = {
-        i: Calendar(
-            match[1], match[2], series[columns[i][0]].attributes.get("calendar", "standard")
-        )
-        for i, unit in units.items()
-        if (match := re.fullmatch(r"(\w+) since (.+)", unit.strip()))
-    }
-    declared = names.index(along) if along in names else None
+    table.time = _declared_time(variables, places, along)
+    if across is None:
+        return _ragged(store, table, along, variables, remarks)
     return [
-        Table(
-            f"{source}, {across} {run + 1}" if across else source,
-            names,
-            sizes[along],
-            partial(read, run),
-            declared,
-            units,
-            calendars,
+        replace(
+            table,
+            source=f"{source}, {across} {run + 1}",
+            read=partial(_read, store, columns, along, across, run),
+            grouped_by=across.rpartition("/")[2],
         )
-        for run in range(sizes[across] if across else 1)
+        for run in range(sizes[across])
     ]
 
 
-def _unpacked(block: Any) -> np.ndarray:
-    """Floats of a block. An undecoded xarray variable still carries its fill value and packing."""
-    if not hasattr(block, "attrs"):
-        return as_floats(block)
-    values = as_floats(block.values)
-    for key in ("_FillValue", "missing_value"):
-        if key in block.attrs:
-            values[np.isin(block.values, np.asarray(block.attrs[key], block.dtype))] = np.nan
-    return values * block.attrs.get("scale_factor", 1) + block.attrs.get("add_offset", 0)
+def _is_place(variable: Variable, helpers: dict[Variable, str]) -> bool:
+    own_axis = [d.rpartition("/")[2] for d in variable.sizes] == [variable.name]
+    return helpers.get(variable) == cf.COORDINATES and not own_axis and not cf.time_rank(variable)
+
+
+def _run_dimension(
+    store: Store, variables: dict[str, Variable], along: str, options: Reading
+) -> str | None:
+    dimensions = [d for variable in variables.values() for d in variable.sizes if d != along]
+    if options.runs is not None:
+        named = [d for d in dimensions if d.rpartition("/")[2] == options.runs]
+        if named or options.runs == "none":
+            return next(iter(named), None)
+    # Each place along a dimension that has times of its own is a trajectory.
+    marked = [v for v in store.variables if v.text("cf_role") == "trajectory_id"]
+    marked += [v for v in variables.values() if cf.time_rank(v) > 1]
+    declared = {d for variable in marked for d, n in variable.sizes.items() if n > 1}
+    return next((d for d in dimensions if d in declared or RUN_DIMENSION.fullmatch(d)), None)
+
+
+def _describe(
+    table: Table, column: int, store: Store, variable: Variable, remarks: Remarks
+) -> None:
+    if calendar := cf.calendar_of(store, variable, remarks):
+        table.calendars[column] = calendar
+    if unit := variable.text("units"):
+        table.units[column] = re.split(r"(?i) (since|after) ", unit)[0]
+    period = np.ravel(variable.attributes.get("period", 0))
+    if period.dtype.kind in "iuf" and period.size == 1 and 0 < period[0] < np.inf:
+        table.periods[column] = float(period[0])
+    if variable.labels is not None:
+        table.labels[column] = variable.labels
+
+
+def _declared_time(
+    variables: dict[str, Variable], places: dict[str, list[int]], along: str
+) -> int | None:
+    """By CF attributes, else the dimension's coordinate, unless another is named like a time."""
+    ranks = {
+        places[name][0]: (cf.time_rank(variable), variable.name == along.rpartition("/")[2])
+        for name, variable in variables.items()
+        if len(places.get(name, [])) == 1
+    }
+    best = max(
+        ranks,
+        key=lambda i: (ranks[i][0] > 1, bool(ranks[i][0]), ranks[i][1], ranks[i][0]),
+        default=None,
+    )
+    return best if best is not None and (ranks[best][0] > 1 or ranks[best][1]) else None
+
+
+def _ragged(
+    store: Store, table: Table, along: str, variables: dict[str, Variable], remarks: Remarks
+) -> list[Table]:
+    """CF stores runs of unequal length end to end with their sizes, or mixed with their index."""
+    for name, variable in variables.items():
+        if "instance_dimension" in variable.attributes:
+            return split_runs(table, name, None, remarks)
+    for variable in store.variables:
+        if variable.text("sample_dimension") == along.rpartition("/")[2]:
+            ends = np.minimum(np.nancumsum(store.whole(variable)).astype(int), table.rows)
+            return [
+                table.take(np.arange(*rows), f"{table.source}, run {number}")
+                for number, rows in enumerate(pairwise([0, *ends]), 1)
+            ]
+    return [table]
+
+
+def _read(
+    store: Store,
+    columns: list[tuple[Variable, int]],
+    along: str,
+    across: str | None,
+    run: int,
+    wanted: Sequence[int],
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    values = np.empty((len(wanted), stop - start))
+    parts: dict[Variable, list[tuple[int, int]]] = {}
+    for row, column in enumerate(wanted):
+        variable, cell = columns[column]
+        parts.setdefault(variable, []).append((row, cell))
+    with store.opened() as file:
+        for variable, pairs in parts.items():
+            rows, cells = np.transpose(pairs)
+            kept = [d for d in variable.sizes if d != across]
+            step = max(1, 4 * BLOCK_VALUES // prod(variable.sizes[d] for d in kept if d != along))
+            for first in range(start, stop, step):
+                last = min(first + step, stop)
+                cut = {along: slice(first, last), across: run}
+                block = variable.fetch(file, tuple(cut.get(d, slice(None)) for d in variable.sizes))  # type: ignore[misc]
+                block = np.moveaxis(block, kept.index(along), -1).reshape(-1, last - first)
+                values[rows, first - start : last - start] = block[cells]
+    return values

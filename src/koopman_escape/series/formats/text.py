@@ -1,23 +1,18 @@
 """CSV, TSV and whitespace-separated text, in any common encoding."""
 
-import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
-from koopman_escape.errors import InputError, Remarks
+from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.formats import cells
-from koopman_escape.series.formats.grid import Row, spread_sample, table_from_rows
+from koopman_escape.series.formats.decoding import text_lines
+from koopman_escape.series.formats.grid import Row, is_cut_short, spread_sample, table_from_rows
+from koopman_escape.series.formats.molecular import molecular_tables
+from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _COMMENT = re.compile(r'\s*(#(?!N/A|DIV/0|VALUE|NUM)|"# |%|@|//)')
 _TRAILING_COMMENT = re.compile(r"\s+[#%] .*")
 _SPACED_FIELD = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d\S*|\S+)')
@@ -25,15 +20,21 @@ _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
 _SPACES, _ONE_COLUMN = " ", "\0"
 
 
-def read_text(
-    path: Path, decimal: str | None, missing: Sequence[float | str], remarks: Remarks
+def read_text(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
+    """Read a whole text file."""
+    lines = text_lines(path, options, remarks)
+    tables = molecular_tables(str(path), lines, options, remarks)
+    return tables or [_plain_table(str(path), lines, options, remarks)]
+
+
+def _plain_table(
+    source: str, typed: list[tuple[int, str]], options: Reading, remarks: Remarks
 ) -> Table:
-    """Read a whole text file. Blank lines and comments are skipped; empty fields are gaps."""
-    source = str(path)
+    """Blank lines and comments are skipped; empty fields are gaps."""
     lines: list[str] = []
     numbers, comments = [], []
     blank_inside = previous_blank = 0
-    for number, line in enumerate(re.split(r"\r*\n|\r", _decoded(path, remarks)), 1):
+    for number, line in typed:
         if _COMMENT.match(line):
             if len(lines) < 50 and not line.startswith("@"):  # Grace's commands name no column.
                 comments.append(line.lstrip('#%@/" \t'))
@@ -44,49 +45,28 @@ def read_text(
         previous_blank = not line.strip()
     if not lines:
         raise InputError(f"{source} holds no data. Check that it is the file you meant.")
-    delimiter = _delimiter(lines, decimal, source)
+    delimiter = _delimiter(lines, options.decimal, source)
     if delimiter == _ONE_COLUMN:
-        decimal = decimal or ","
+        options = options.model_copy(update={"decimal": options.decimal or ","})
     rows = _split(lines, delimiter, source)
+    if numbers[-1] == typed[-1][0] and is_cut_short(rows) and not _ends_a_year(rows, len(rows) - 1):
+        remarks.warn(f"{source}, line {numbers[-1]} is cut short, and is left out.")
+        del rows[-1], lines[-1], numbers[-1]
     if delimiter == _SPACES:
-        _align_spaced(rows, lines, numbers, source)
+        comments[:0] = _read_footer(rows, lines, numbers, source, remarks)
+        _align_spaced(rows, lines, numbers, source, remarks)
 
     def header_candidates(comment: str) -> list[Row]:
         comment = re.sub(r"(?i)^(#?! *fields|columns? *:)\s*", "", comment)
         return [_wide_spaced(comment), *_split([comment], delimiter, source)]
 
-    table = table_from_rows(
-        source, rows, numbers, comments, header_candidates, decimal, missing, remarks
-    )
+    table = table_from_rows(source, rows, numbers, comments, header_candidates, options, remarks)
     if blank_inside and len(table.names) == 1:
         remarks.warn(
             f"{source}: blank lines were skipped in {blank_inside} place(s). "
             "If they stand for missing values, write NaN there."
         )
     return table
-
-
-def _decoded(path: Path, remarks: Remarks) -> str:
-    raw = path.read_bytes()
-    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)]
-    if not marked and raw[:400].count(0) > len(raw[:400]) // 4:
-        marked = ["utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"]
-    try:
-        text = raw.decode(marked[0] if marked else "utf-8")
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        # Lone accents among digits give a detector too little to go on; whole words do not.
-        guess = from_bytes(raw).best() if re.search(rb"[\x80-\xff]{4}", raw) else None
-        encoding = guess.encoding if guess else "cp1252"
-        text = raw.decode(encoding, errors="replace")
-        remarks.note(f"{path} is not UTF-8. Its names were read as {encoding}.")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if re.search(r"[\x00-\x08]", text):
-        raise InputError(
-            f"{path} is not a text file. Save it as CSV, xlsx, netCDF, npy or npz, uncompressed."
-        )
-    return text
 
 
 def _delimiter(lines: list[str], decimal: str | None, source: str) -> str:
@@ -137,7 +117,7 @@ def _one_column_or_two(lines: list[str], source: str) -> str:
         return ","  # The first field never repeats: it counts time.
     raise InputError(
         f"{source} is ambiguous: {numbers[0]!r} may be one number or two. "
-        "Give --decimal , for one column, or --decimal . for two."
+        f"Give {option('decimal', ',')} for one column, or {option('decimal', '.')} for two."
     )
 
 
@@ -168,18 +148,64 @@ def _wide_spaced(line: str) -> Row:
     return re.split(r"\s{2,}|\t|\s(?![(\[])" if "  " not in line else r"\s{2,}|\t", line.strip())
 
 
-def _align_spaced(rows: list[Row], lines: list[str], numbers: list[int], source: str) -> None:
+def _usual_width(rows: list[Row]) -> int:
+    return Counter(map(len, spread_sample(rows))).most_common(1)[0][0]
+
+
+def _ends_a_year(rows: list[Row], index: int) -> bool:
+    """Whether a short row is the current year, in a table that has a year in each row."""
+    year, before = rows[index][0].strip(), rows[index - 1][0].strip()
+    dated = re.fullmatch(r"[12]\d{3}", year) and before == str(int(year) - 1)
+    return bool(dated) and len(rows[index]) < 13 <= len(rows[index - 1])
+
+
+def _read_footer(
+    rows: list[Row], lines: list[str], numbers: list[int], source: str, remarks: Remarks
+) -> list[str]:
+    """Settle the lines below the last full row. A lone number there may be the fill value."""
+    width = _usual_width(rows)
+    full = (
+        i
+        for i in reversed(range(len(rows)))
+        if len(rows[i]) >= width and cells.is_value(rows[i][0])
+    )
+    end = next(full, len(rows)) + 1
+    short = [i for i in range(end, len(rows)) if all(map(cells.is_value, rows[i]))]
+    for index in set(range(end, len(rows))) - set(short):
+        rows[index] = [lines[index]]
+    if short and _ends_a_year(rows, short[0]):
+        rows[short[0]] = [*rows[short[0]], *["nan"] * width][:width]
+        del short[0]
+    if len(short) != 1:
+        return []
+    last, line = rows[short[0]], numbers[short[0]]
+    del rows[short[0]], lines[short[0]], numbers[short[0]]
+    if len(last) == 1 and re.fullmatch(r"-9[9.]*0*|999[9.]*0*", last[0]):
+        return [f"missing value: {last[0]}"]
+    remarks.warn(f"{source}, line {line} is cut short, and is left out.")
+    return []
+
+
+def _align_spaced(
+    rows: list[Row], lines: list[str], numbers: list[int], source: str, remarks: Remarks
+) -> None:
     """Repair headers with spaces in their names, and refuse short rows of data."""
-    width = Counter(map(len, spread_sample(rows))).most_common(1)[0][0]
-    in_data = False
+    width = _usual_width(rows)
+    in_data, skipped = False, []
     for index, row in enumerate(rows):
         if len(row) == width:
             in_data = in_data or cells.is_value(row[-1]) or cells.is_value(row[0])
         elif not in_data:
             names = [lines[index].strip()] if width == 1 else _wide_spaced(lines[index])
             rows[index] = names if len(names) == width else [lines[index]]
+            skipped += [numbers[index]] if all(map(cells.is_value, row)) else []
         elif len(row) < width and cells.is_value(row[0]):
             raise InputError(
                 f"{source}, line {numbers[index]} has {len(row)} of {width} fields, and spaces do "
                 "not show which are missing. Write NaN for a missing value."
             )
+    if skipped:
+        (remarks.note if len(skipped) == 1 else remarks.warn)(
+            f"{source}: {len(skipped)} line(s) of numbers from line {skipped[0]} on lack the "
+            f"{width} fields of the table below, and are left out."
+        )
