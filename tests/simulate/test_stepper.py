@@ -66,6 +66,21 @@ def test_a_path_does_not_depend_on_the_width(width):
         np.testing.assert_array_equal(out[:, :, :width], half[:, :, :width])
 
 
+def test_several_packs_at_once_give_the_same_chunks(monkeypatch):
+    model = Model.from_functions(lambda x: -np.sin(x), lambda x: np.cos(x[::-1]), [(0, 0), (6, 0)])
+    chosen, runs = Stepper(model, "heun", DT), []
+    for threshold in (np.inf, 0):
+        monkeypatch.setattr("koopman_escape.simulate.swarm._WIDE_AFTER", threshold)
+        swarm, seen = Swarm(chosen, *members(6 * WIDTH + 3)), []
+        for chunk in swarm.chunks(2 * NOISE_BLOCK, 2, bounded=True):
+            seen += [chunk.members, chunk.lanes.copy(), chunk.extents.copy()]
+            swarm.retire(chunk.members[chunk.members % 3 * NOISE_BLOCK <= chunk.earlier_frames])
+        runs.append(seen)
+    assert {width for width, _ in chosen.kernel.kernels} == {WIDTH, 2 * WIDTH, 4 * WIDTH}
+    for narrow, wide in zip(*runs, strict=True):
+        np.testing.assert_array_equal(narrow, wide)
+
+
 def test_a_path_depends_on_neither_chunks_nor_stride_nor_repacking():
     starts, seeds = members(WIDTH + 3)
     whole = Swarm(stepper(), starts, seeds).run(3 * NOISE_BLOCK * len(seeds), 1)[:, 2::3]
@@ -140,3 +155,62 @@ def test_an_arrival_needs_the_other_wells_core():
     np.testing.assert_array_equal(arrivals.follow(wells, both, lanes, 1), [[2, 0], [3, 0]])
     np.testing.assert_array_equal(arrivals.follow(wells, both, -lanes[:, :1], 1)[0], [1, 1])
     np.testing.assert_array_equal(wells, [1, 0])
+
+
+def test_cores_may_be_many_a_well_and_wrap_round_and_a_member_may_start_in_none():
+    centres, variances = np.array([[0.1, 0], [2, 0], [4, 0]]), np.tile([0.01, np.inf], (3, 1))
+    arrivals = Arrivals(centres, variances, [6, None], wells=[0, 1, 1], level=9)
+    angles = np.array([[5.9, 1, 2.2, 4.1], [3, 3, 3, 3], [0.45, 3.9, 3, 2]]).T
+    lanes, wells = np.array([angles, angles * 100]).copy(), np.array([-1, -1, 1])
+    found = arrivals.follow(wells, np.arange(3), np.ascontiguousarray(lanes), 1)
+    assert found.tolist() == [[2, 0, 0], [0, 0, 0]] and wells.tolist() == [1, -1, 1]
+    assert [arrivals.containing(lanes[:, 0, 2:], widen)[0] for widen in (1, 2)] == [-1, 0]
+
+
+def test_an_angle_stays_in_its_period_and_follows_the_unwrapped_path():
+    paths = []
+    for periods in ([2 * np.pi], None):
+        model = Model.from_functions(lambda x: 2 - np.sin(2 * x), 0.6, [0, np.pi], periods=periods)
+        swarm = Swarm(Stepper(model, "heun", DT, float), np.zeros((1, WIDTH)), members(WIDTH)[1])
+        paths.append(swarm.run(NOISE_BLOCK, 16))
+    assert np.abs(paths[0] - np.pi / 2).max() <= np.pi and paths[1].max() > 8 * np.pi
+    np.testing.assert_allclose(np.exp(1j * paths[0]), np.exp(1j * paths[1]), atol=1e-9)
+
+
+def test_without_noise_a_path_is_the_flow():
+    flow = Stepper(Model().with_noise(0), "heun", 1e-3)
+    x, y = Swarm(flow, [[0.1], [1]], members(1)[1]).run(NOISE_BLOCK, 32)[:, :, 0]
+    times = 0.032 * np.arange(1, NOISE_BLOCK + 1)
+    assert flow.dtype == np.float64
+    np.testing.assert_allclose(
+        [x, y], [(1 + 99 * np.exp(-2 * times)) ** -0.5, np.exp(-times)], 1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("drift", "dt", "dtype"),
+    [
+        (lambda x: x - x**3 + 0.1 / (1 + x**2.0), 0.01, np.float32),
+        (lambda x: x - x**3 + 1e-45 * np.exp(100 - 300 * x**2), 0.01, np.float64),
+        (
+            lambda x: x - x**3 + ((1e7 * np.exp(-30 * x**2) + x) - 1e7 * np.exp(-30 * x**2)),
+            0.01,
+            float,
+        ),
+        (lambda x: x - x**3, 1e-6, np.float64),
+    ],
+    ids=[
+        "harmless",
+        "overflow at the barrier",
+        "cancellation at the barrier",
+        "drift rounded away",
+    ],
+)
+def test_single_precision_is_checked_between_the_wells(drift, dt, dtype):
+    assert Stepper(Model.from_functions(drift, 0.3, [-1, 1]), "heun", dt).dtype == dtype
+
+
+def test_a_drift_that_is_undefined_below_zero_says_how_to_guard_it():
+    model = Model.from_functions(lambda x: 0.1 - x**1.5, 1, [0.2, 1])
+    with pytest.raises(InputError, match=r"drift is undefined.*np\.maximum\(x, 0\)"):
+        Swarm(Stepper(model, "heun", DT), [[0.2]], members(1)[1]).run(NOISE_BLOCK, 16)

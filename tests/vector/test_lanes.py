@@ -10,12 +10,9 @@ X, Y = np.linspace(-1.7, 2.1, 8), np.linspace(0.3, 1.9, 8)[::-1].copy()
 FORMULAS = [
     lambda x, y: 2 - x * y + 3 * x - y / 4 + 1 / y,
     lambda x, y: -(x * y) - (+x) * (y - 1) + 0 * x + 1 * y,
-    lambda x, y: x**3 + y**-2 + x**0 + x**2.0 + y**1.5 + 2**x + y**x,
+    lambda x, y: x**3 + y**-2 + x**0,
     lambda x, y: np.float64(0.3) * x - np.square(y) + np.float64(2) / y,
-    lambda x, y: np.sqrt(y) + np.exp(x) + np.log(y) + abs(x),
-    lambda x, y: np.sin(x) + np.cos(y) + np.tanh(x) + np.tanh(500 * x),
-    lambda x, y: np.minimum(x, y) + np.maximum(0, x) + np.where(x > y, 1, x),
-    lambda x, y: np.where(x <= 0, -1, 2.5) + np.where(y >= 1, x, y),
+    lambda x, y: np.sqrt(y) + abs(x) + np.floor(x) + np.minimum(x, y) + np.maximum(0, x),
 ]
 
 
@@ -34,21 +31,6 @@ def test_arithmetic_is_numpys(dtype):
     expected = [formula(X, Y) for formula in FORMULAS]
     rounding = 16 * np.finfo(dtype).eps
     np.testing.assert_allclose(in_lanes(FORMULAS, dtype), expected, rounding, rounding)
-
-
-CONDITIONS = {
-    "and": lambda x, y: np.where((x > 0) & (y > 1), x, 0.5),
-    "or": lambda x, y: np.where((x < 0) | (y < 1), 2.0, 0.5) * x,
-    "not": lambda x, y: np.where(~(x > 0), x, y),
-    "equal": lambda x, y: x / (np.maximum(x, 0) + (np.maximum(x, 0) == 0)),
-    "unequal": lambda x, y: y * (np.maximum(x, 0) != 0),
-    "as a number": lambda x, y: (2 * (x > 0) - 1) * y,
-}
-
-
-@pytest.mark.parametrize("name", CONDITIONS)
-def test_conditions_act_as_numpys(name):
-    np.testing.assert_allclose(in_lanes([CONDITIONS[name]], np.float64)[0], CONDITIONS[name](X, Y))
 
 
 def test_loops_carry_values_and_may_be_empty():

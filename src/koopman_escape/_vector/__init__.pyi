@@ -1,4 +1,6 @@
 from .cores import Cores as Cores
+from .foreign import Foreign as Foreign
+from .foreign import Interpreted as Interpreted
 from .graph import Graph as Graph
 from .labels import BoxLabels as BoxLabels
 from .lanes import aligned_zeros as aligned_zeros
@@ -7,12 +9,15 @@ from .moves import MoveTable as MoveTable
 from .moves import usual_moves as usual_moves
 from .noise import stream_states as stream_states
 from .planar import PlanarProducts as PlanarProducts
+from .rebinding import with_truncated_roots as with_truncated_roots
 from .screen import ESCAPED as ESCAPED
 from .screen import SAFE as SAFE
 from .screen import UNSURE as UNSURE
 from .screen import Screen as Screen
+from .steps import MOST_PACKS as MOST_PACKS
 from .steps import NOISE_BLOCK as NOISE_BLOCK
 from .steps import WIDTH as WIDTH
 from .steps import StepKernel as StepKernel
 from .symbols import UntraceableError as UntraceableError
 from .tracing import trace as trace
+from .with_numba import compile_with_numba as compile_with_numba

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koopman_escape._vector.functions import in_lanes
+from koopman_escape._vector.functions import in_lanes, is_arithmetic
 from koopman_escape._vector.lanes import Lanes
 
 _VALUES_AT_ONCE = 2**22
@@ -64,6 +64,11 @@ class Graph:
         """The value of an output that does not depend on the state."""
         value = self.outputs[output]
         return None if isinstance(value, Slot) else value
+
+    @property
+    def is_arithmetic(self) -> bool:
+        """Whether it holds only the four basic operations and whole powers."""
+        return all(is_arithmetic(*operation) for operation in self.operations)
 
     def description(self) -> str:
         """The operations as text, with constants rounded so that machines agree on it."""

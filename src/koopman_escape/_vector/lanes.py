@@ -2,8 +2,7 @@
 
 A kernel's body is an ordinary function. It is called once, at compile time, with `Lanes` in
 place of numbers, and each operation emits one LLVM vector instruction. So vectorisation does
-not depend on a compiler's heuristics, a user's drift needs no decorator, and LLVM lowers the
-vectors to whatever the CPU has.
+not depend on a compiler's heuristics, and LLVM lowers the vectors to whatever the CPU has.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +16,6 @@ _BINARY_UFUNCS = {
     "subtract": lambda a, b: a - b,
     "multiply": lambda a, b: a * b,
     "divide": lambda a, b: a / b,
-    "power": lambda a, b: a**b,
     "less": lambda a, b: a < b,
     "greater": lambda a, b: a > b,
     "less_equal": lambda a, b: a <= b,
@@ -31,11 +29,6 @@ _UNARY_UFUNCS = {
     "absolute": lambda a: a.call("fabs"),
     "sqrt": lambda a: a.call("sqrt"),
     "floor": lambda a: a.call("floor"),
-    "exp": lambda a: a.call("exp"),
-    "log": lambda a: a.call("log"),
-    "sin": lambda a: a.call("sin"),
-    "cos": lambda a: a.call("cos"),
-    "tanh": lambda a: 1 - 2 / ((2 * a).call("exp") + 1),
 }
 
 
@@ -113,15 +106,10 @@ class Lanes:
     def __rsub__(self, other: Any) -> "Lanes":
         return self.like(other) - self
 
-    def __pow__(self, exponent: Any) -> "Lanes":
-        if isinstance(exponent, Lanes) or exponent != int(exponent):
-            return self.call("pow", self.like(exponent))
+    def __pow__(self, exponent: int) -> "Lanes":
         if exponent < 1:
             return 1 / self**-exponent if exponent else self.like(1)
         return self ** (exponent - 1) * self if exponent > 1 else self
-
-    def __rpow__(self, base: Any) -> "Lanes":
-        return self.like(base).call("pow", self)
 
     def __abs__(self) -> "Lanes":
         return self.call("fabs")
@@ -139,10 +127,7 @@ class Lanes:
         return 1 - self
 
     def __bool__(self) -> bool:
-        raise TypeError("`if`, min and max cannot act on many members; use np.where or np.minimum")
-
-    def __float__(self) -> float:
-        raise TypeError("the state is not one number here; use NumPy's functions, not math's")
+        raise TypeError("`if` cannot act on lanes; use `select` or `when`")
 
     __radd__, __rmul__ = __add__, __mul__
     __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", reflected=True)
@@ -158,13 +143,6 @@ class Lanes:
         if method != "__call__" or ufunc.__name__ not in known:
             raise TypeError(f"np.{ufunc.__name__} does not run in lanes; use {', '.join(known)}")
         return known[ufunc.__name__](*(self.like(value) for value in inputs))
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if function is not np.where:
-            raise TypeError(f"np.{function.__name__} does not run in lanes; np.where does")
-        condition, *choices = args
-        condition = self.like(condition)
-        return condition.select(*(condition.like(choice) for choice in choices))
 
     def rounded(self) -> "Lanes":
         """This product as it is stored, not to be fused into a later sum."""

@@ -1,10 +1,13 @@
 """Copies of a user's function, and of its helpers, that see other objects under the same names."""
 
+import math
 import sysconfig
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from types import CellType, CodeType, FunctionType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
+
+import numpy as np
 
 _LIBRARIES = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
 
@@ -48,3 +51,22 @@ def _names(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names(constant)
+
+
+def with_truncated_roots(function: Any) -> Any:
+    """`function`, for which the square root of a negative number is 0, in NumPy and in `math`."""
+
+    def replace(value: Any) -> Any:
+        if value is np or value is math:
+            module = ModuleType(value.__name__)
+            vars(module).update(vars(value), sqrt=root)
+            return module
+        return root if value is np.sqrt or value is math.sqrt else value
+
+    from numba.extending import register_jitable  # slow to import, and seldom needed
+
+    @register_jitable
+    def root(x: Any) -> Any:
+        return np.sqrt(np.maximum(x, 0.0))
+
+    return rebound(function, replace)

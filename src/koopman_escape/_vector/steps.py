@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from koopman_escape._vector.noise import (
 )
 
 WIDTH = 8
+MOST_PACKS = 4
 NOISE_BLOCK = 128
 _NORMALS_AT_ONCE = 16
 
@@ -33,7 +35,7 @@ class StepKernel:
         self._step, self._variables, self._deviation = step, variables, deviation
         self._words = -(-normals // 2)
         self._block = max(NOISE_BLOCK >> (self._words - 1).bit_length(), 16)
-        self._noise = aligned_zeros(4 * self._words * self._block * WIDTH, np.int32)
+        self._noise = aligned_zeros(4 * self._words * self._block * WIDTH * MOST_PACKS, np.int32)
         self.kernels: dict[tuple[int, bool], Kernel] = {}
 
     def in_numpy(
@@ -46,6 +48,10 @@ class StepKernel:
         extents: np.ndarray | None = None,
     ) -> None:
         """What a call does. `Stepper.advance` gives the shapes."""
+        if width > WIDTH:
+            for k, pack in enumerate(zip(state, streams, out, strict=True)):
+                self.in_numpy(*pack, stride, WIDTH, None if extents is None else extents[k])
+            return
         position = list(state[:, :width])
         normals = normals_in_numpy(streams[:, :width], out.shape[1] * stride * self._words)
         normals = (normals * self._deviation).astype(state.dtype)
@@ -70,7 +76,7 @@ class StepKernel:
         if variant not in self.kernels:
             self.kernels[variant] = Kernel(partial(self._emit, *variant))
         arrays = state, streams, out, self._noise, out if extents is None else extents
-        self.kernels[variant](*arrays, out.shape[1], stride)
+        self.kernels[variant](*arrays, out.shape[-2], stride)
 
     def _emit(
         self,
@@ -90,6 +96,7 @@ class StepKernel:
         chain, and the conversion runs across time, so it fills the vectors even for a narrow pack.
         """
         variables, order = range(self._variables), word_order(width)
+        packs = range(-(-width // WIDTH))
         # A turn of the loop makes enough steps to use a full conversion.
         steps = max(_NORMALS_AT_ONCE // width >> (self._words - 1).bit_length(), 1)
         row, turns = steps * self._words * width, frames.like(self._block // steps)
@@ -130,7 +137,7 @@ class StepKernel:
 
             def keep(*_: Lanes) -> list[Lanes]:
                 for k in variables:
-                    out.store((frames * k + frame) * WIDTH, position[k])
+                    _store(out, frames * k + frame, frames * len(variables), position[k])
                 return [frame + 1, stride]
 
             return [*when(countdown == 1, keep, [frame, countdown - 1]), *position]
@@ -145,7 +152,7 @@ class StepKernel:
 
         def save(generator: Any) -> None:
             for k, part in enumerate(generator):
-                streams.store(k * WIDTH, part.take(order))
+                _store(streams, k, 4, part.take(order))
 
         def bound(since: Lanes, until: Lanes) -> None:
             """Stretches are bounded as they end, while their frames are in the nearest cache."""
@@ -154,10 +161,11 @@ class StepKernel:
                 repeat(until // NOISE_BLOCK - first, lambda k: stretch(first + k))
 
         def stretch(index: Lanes) -> None:
-            for k in variables:
-                start = (frames * k + index * NOISE_BLOCK) * WIDTH
+            for pack, k in product(packs, variables):
+                start = (frames * (pack * len(variables) + k) + index * NOISE_BLOCK) * WIDTH
+                place = (frames // NOISE_BLOCK * pack + index) * len(variables) + k
                 for end, extreme in enumerate(_extremes(out, start)):
-                    extents.store(((index * len(variables) + k) * 2 + end) * WIDTH, extreme)
+                    extents.store((place * 2 + end) * WIDTH, extreme)
 
         def block(_: Lanes, *before: Lanes) -> list[Lanes]:
             save(before[:4])  # the bits drawn from here on may be for a later call
@@ -168,18 +176,34 @@ class StepKernel:
         def last(step: Lanes, *moving: Lanes) -> list[Lanes]:
             return move(kicks(step // steps, step & (steps - 1)), *moving)
 
-        generator = [streams.load(k * WIDTH, width).take(order) for k in range(4)]
+        generator = [_load(streams, k, 4, width).take(order) for k in range(4)]
         generator = repeat(turns, draw_turn, generator)
         save(generator)
         repeat(turns, convert)
         generator = repeat(turns, draw_turn, generator)
-        position = [state.load(k * WIDTH, width) for k in variables]
+        position = [_load(state, k, len(variables), width) for k in variables]
         blocks = (frames * stride - (frames > 0)) // self._block
         moving = repeat(blocks, block, [*generator, frames.like(0), stride, *position])[4:]
         final = repeat(frames * stride - blocks * self._block, last, moving)
         bound(moving[0], final[0])
         for k in variables:
-            state.store(k * WIDTH, final[2 + k])
+            _store(state, k, len(variables), final[2 + k])
+
+
+def _load(array: Memory, row: int, rows: int, width: int) -> Lanes:
+    """One row of an array (packs, rows, WIDTH), with the packs side by side."""
+    if width <= WIDTH:
+        return array.load(row * WIDTH, width)
+    first, second = (
+        _load(array, row + k * rows, rows, width // 2) for k in (0, width // WIDTH // 2)
+    )
+    return first.take(range(width), second)
+
+
+def _store(array: Memory, row: Any, rows: Any, lanes: Lanes) -> None:
+    for pack, start in enumerate(range(0, lanes.width, WIDTH)):
+        part = lanes if lanes.width <= WIDTH else lanes.take(range(start, start + WIDTH))
+        array.store((rows * pack + row) * WIDTH, part)
 
 
 def _extremes(frames: Memory, start: Lanes) -> list[Lanes]:

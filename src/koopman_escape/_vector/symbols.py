@@ -248,10 +248,17 @@ def _solve(matrix: Any, right: Any) -> Any:
     return np.linalg.inv(np.array(matrix, float)) @ right
 
 
+def _filled(like: Any, value: Any) -> Any:
+    return tidy(np.full(like.shape, _objects(value), object))
+
+
 _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.select: _select,
     np.interp: _interp,
+    np.zeros_like: lambda x, *_, **__: _filled(x, 0.0),
+    np.ones_like: lambda x, *_, **__: _filled(x, 1.0),
+    np.full_like: lambda x, value, *_, **__: _filled(x, value),
     np.ndim: lambda x: x.ndim,
     np.shape: lambda x: x.shape,
     np.linalg.norm: _norm,

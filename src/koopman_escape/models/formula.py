@@ -2,19 +2,22 @@
 
 import inspect
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from koopman_escape._vector import Graph, UntraceableError, trace
+from koopman_escape import _vector
+from koopman_escape._vector import Foreign, Graph, Interpreted, UntraceableError, trace
 from koopman_escape.models.source import Parameters, Source, takes_parameters
 
 
 class Formula:
     """The function `key` of a model. What it means is what a plain call on one state returns.
 
-    It runs as a traced graph if that gives the same values at the `probes` (variables, n), and
-    else state by state. The first probe must be one at which it is defined.
+    It runs as a traced graph, or else through numba, if that gives the same values at the `probes`
+    (variables, n), and in Python otherwise. It must be defined at the first probe.
     """
 
     def __init__(
@@ -45,33 +48,67 @@ class Formula:
         if self.graph and truncate_roots:
             self._untruncated = trace(self._function, self._call, len(probes))
 
+    @cached_property
+    def program(self) -> Graph | Foreign:
+        """The fastest way to run it that gives the values of plain calls."""
+        if self.graph:
+            return self.graph
+        function = self._function
+        if self._truncate_roots:
+            function = _vector.with_truncated_roots(function)
+        parameters, variables = vars(self._p) if self._arguments else None, len(self._probes)
+        with suppress(Exception):  # numba has many ways to refuse
+            compiled = _vector.compile_with_numba(
+                function, parameters, variables, self.size, self._as_number
+            )
+            if self.agrees(compiled(self._probes)):
+                return compiled
+        return Interpreted(partial(self.plainly, function=function), variables, self.size)
+
+    @property
+    def notes(self) -> list[str]:
+        """What it costs that the function is not traced."""
+        if self.graph:
+            return []
+        how = (
+            "numba cannot compile it faithfully either, so it runs in Python, thousands of times"
+            if isinstance(self.program, Interpreted)
+            else "It is compiled with numba, which takes some seconds, and runs 5 to 50 times"
+        )
+        return [
+            f"The {self._key} of {self._source.name} {self.obstacle}. {how} slower than vector "
+            "code. For full speed, write it with NumPy's functions, such as np.where and np.exp."
+        ]
+
     def __call__(self, states: np.ndarray) -> np.ndarray:
         """The values at `states` (variables, ...), of shape (size, ...)."""
-        values = (self.graph or self.plainly)(states.reshape(len(states), -1))
-        return values.reshape(self.size, *states.shape[1:])
+        return self.program(states.reshape(len(states), -1)).reshape(self.size, *states.shape[1:])
 
     def components(self, state: Sequence[Any], chosen: Sequence[int] | None = None) -> list[Any]:
         """The values, or the `chosen` ones, for a list of variables inside a kernel or outside."""
-        if self.graph:
-            return self.graph.components(state, chosen)
-        values = self(np.array(np.broadcast_arrays(*state), float))
-        return list(values if chosen is None else values[list(chosen)])
+        return self.program.components(state, chosen)
 
     def constant(self, position: int) -> float | None:
         """A value that is known not to depend on the state."""
         return self.graph.constant(position) if self.graph else None
 
+    def reraise(self) -> None:
+        """Raise what the function raised inside a kernel, if that was kept."""
+        if isinstance(self.program, Interpreted):
+            self.program.reraise()
+
     def is_undefined(self, states: np.ndarray) -> np.ndarray:
         """Where among `states` (variables, n) the function as it is written gives NaN."""
         return np.isnan((self._untruncated or self.plainly)(states)).any(axis=0)
 
-    def plainly(self, states: np.ndarray) -> np.ndarray:
+    def plainly(self, states: np.ndarray, function: Any = None) -> np.ndarray:
         """Plain calls at `states` (variables, n). Outside its domain a function is NaN."""
         values = np.full((self.size, states.shape[1]), np.nan)
         with self._source.explaining(self._action), np.errstate(all="ignore"):
             for column, state in zip(values.T, np.array(states.T, float), strict=True):
                 try:
-                    column[:] = _real(self._call(self._function, state)).ravel()
+                    if np.isfinite(state).all():  # or a `while` might never end
+                        column[:] = _real(self._call(function or self._function, state)).ravel()
                 except (ArithmeticError, ValueError) as error:
                     if isinstance(error, ValueError) and not _is_about_the_domain(error):
                         raise

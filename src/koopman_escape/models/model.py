@@ -245,7 +245,14 @@ class Model:
     @property
     def notes(self) -> list[str]:
         """What the user should know about how the model runs."""
-        return []
+        return [note for formula in self.formulas for note in formula.notes]
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """The functions that a step calls."""
+        return (
+            [self.force] if self.diffusion.formula is None else [self.force, self.diffusion.formula]
+        )
 
     @property
     def fingerprint(self) -> str:

@@ -9,8 +9,7 @@ _KICK_OVER_ERROR, _DRIFT_OVER_ROUNDING = 1000, 100
 
 def precision(model: Model, dt: float) -> type:
     """float32 if its rounding is harmless in the wells and between them, else float64."""
-    formulas = [each for each in (model.force, model.diffusion.formula) if each]
-    if any(formula.graph is None for formula in formulas):
+    if any(formula.graph is None for formula in model.formulas):
         return np.float64
     starts, probes = model.wrap(model.starts.T), model.space.probes(256)
     kicks = np.linalg.norm(model.noise_at(starts), axis=1).min(axis=1)[:, None] * np.sqrt(dt)
@@ -22,7 +21,7 @@ def precision(model: Model, dt: float) -> type:
         rounding = np.spacing(np.maximum(np.abs(near).max(axis=1), ends, dtype=np.float32))
         everywhere = np.hstack([near, probes])
         checks = [_KICK_OVER_ERROR * rounding < kicks[:, 0]]
-        for formula in formulas:
+        for formula in model.formulas:
             exact = formula(everywhere.astype(float))
             error = np.abs(formula(everywhere) - exact)
             floor = (

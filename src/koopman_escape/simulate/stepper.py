@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from koopman_escape._vector import NOISE_BLOCK, WIDTH, StepKernel
+from koopman_escape._vector import MOST_PACKS, NOISE_BLOCK, WIDTH, StepKernel
 from koopman_escape.errors import InputError, option
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.integrators import INTEGRATORS, ITO_INTEGRATORS
@@ -40,6 +40,10 @@ class Stepper:
         self._deviation = float(np.clip(np.abs(sizes).max(), 1e-12, 1e12))
         self._mixing = sizes / self._deviation
         self.kernel = StepKernel(self._step, model.dimension, self.normals, self._deviation)
+        # A long chain of operations on few variables leaves the processor room for more members.
+        graphs = [formula.graph for formula in model.formulas]
+        waits = all(graphs) and not all(graph and graph.is_arithmetic for graph in graphs)
+        self.packs = MOST_PACKS if waits and model.dimension <= 4 else 1
         self._sampled = self._truncated = self._until_sample = 0
 
     def advance(
@@ -55,13 +59,14 @@ class Stepper:
 
         `state` (variables, WIDTH) and `streams` (4, WIDTH) change in place. A `width` of 2 or 4
         moves only that many leading members, in less time. `extents` (stretches, variables, 2,
-        WIDTH) is filled with the least and greatest value in every `NOISE_BLOCK` frames.
+        WIDTH) is filled with the least and greatest value in every `NOISE_BLOCK` frames. With a
+        `width` of 2 or 4 times WIDTH, every array has a leading axis of so many packs.
         """
         self.kernel(state, streams, out, stride, width, extents)
         if self.model.diffusion.formula:
-            self._until_sample -= out.shape[1] * stride
+            self._until_sample -= out.shape[-2] * stride
             if self._until_sample < 0:
-                self._sample(out[:, :, :width])
+                self._sample(out[0] if width > WIDTH else out[:, :, :width])
 
     def step(self, position: Sequence[Any], normals: Sequence[Any]) -> list[Any]:
         """One step of a list of variables, from `self.normals` standard normal numbers."""
@@ -82,6 +87,8 @@ class Stepper:
     def check(self, state: np.ndarray) -> None:
         """Raise an InputError that names the remedy if `state` is no longer finite."""
         if np.count_nonzero(np.isfinite(state)) < state.size:
+            for formula in self.model.formulas:
+                formula.reraise()
             raise InputError(
                 f"The simulation of {self.model!r} blew up with dt = {self.dt:g}. "
                 f"{self._hole()}Use a shorter time step ({option('dt')}, or `step_fraction` in a "

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ LOG = logging.getLogger(__name__)
 _SECONDS_BETWEEN_REPORTS = 20
 # A narrower kernel repays its compilation only in runs of more steps than this.
 _NARROW_AFTER = 2**25
+_WIDE_AFTER = 2**24  # and a wider one, counting the steps of all members
 _VALUES_IN_A_CHUNK = 2**15
 
 
@@ -55,30 +56,38 @@ class Swarm:
 
     def chunks(self, frames: int, stride: int, bounded: bool = False) -> Iterator[Chunk]:
         """Rounds of one chunk for each pack, in the members' order, while any member runs."""
-        shape = (len(self._state), frames, WIDTH)
-        lanes = aligned_zeros(int(np.prod(shape)), self._stepper.dtype).reshape(shape)
-        stretches = (frames // NOISE_BLOCK, len(self._state), 2, WIDTH)
+        stepper, variables = self._stepper, len(self._state)
+        shape = (stepper.packs, variables, frames, WIDTH)
+        lanes = aligned_zeros(int(np.prod(shape)), stepper.dtype).reshape(shape)
+        stretches = (stepper.packs, frames // NOISE_BLOCK, variables, 2, WIDTH)
         extents = np.zeros(stretches, lanes.dtype) if bounded else None
         done, report_at = 0, time.monotonic() + _SECONDS_BETWEEN_REPORTS
-        while running := np.count_nonzero(self._running):
-            packs = self._pack()
+        while running := int(np.count_nonzero(self._running)):
+            members, state, streams = self._pack()
             while np.count_nonzero(self._running) == running:
-                for members, state, streams in packs:
-                    narrow = done * stride > _NARROW_AFTER and len(members) <= WIDTH // 2
-                    width = (2 if len(members) <= 2 else 4) if narrow else WIDTH
-                    self._stepper.advance(state, streams, lanes, stride, width, extents)
-                    self._stepper.check(state)
-                    self.member_steps += len(members) * frames * stride
+                pack, steps = 0, (done + frames) * stride
+                while pack < len(members):
+                    width = self._width(running - pack * WIDTH, steps * running, done * stride)
+                    # Several packs at once have an axis more.
+                    these, room = (pack, 0) if width <= WIDTH else _packs(pack, width // WIDTH)
+                    bounds = None if extents is None else extents[room]
+                    stepper.advance(
+                        state[these], streams[these], lanes[room], stride, width, bounds
+                    )
+                    stepper.check(state[these])
                     self.lane_steps += width * frames * stride
-                    yield Chunk(members, done, lanes, extents)
+                    for k in range(-(-width // WIDTH)):
+                        self.member_steps += len(members[pack]) * frames * stride
+                        bounds = None if extents is None else extents[k]
+                        yield Chunk(members[pack], done, lanes[k], bounds)
+                        pack += 1
                 done += frames
                 if time.monotonic() > report_at:
                     report_at += _SECONDS_BETWEEN_REPORTS
-                    now = done * stride * self._stepper.dt
+                    now = done * stride * stepper.dt
                     LOG.info("t = %.4g: %d of %d members run", now, running, len(self._running))
-            for members, state, streams in packs:
-                self._state[:, members] = state[:, : len(members)]
-                self._streams[:, members] = streams[:, : len(members)]
+            self._state[:, np.hstack(members)] = np.hstack(list(state))[:, :running]
+            self._streams[:, np.hstack(members)] = np.hstack(list(streams))[:, :running]
 
     def run(self, frames: int, stride: int) -> np.ndarray:
         """A short run of all members, whole, of shape (variables, frames, members)."""
@@ -88,14 +97,20 @@ class Swarm:
             self.retire(chunk.members)
         return np.concatenate(parts, axis=2)
 
-    def _pack(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _width(self, waiting: int, work: int, steps_done: int) -> int:
+        """The lanes of the next call, when so many members are still `waiting` in this round."""
+        if waiting <= WIDTH // 2 and steps_done > _NARROW_AFTER:
+            return 2 if waiting <= 2 else 4
+        packs = min(-(-waiting // WIDTH), self._stepper.packs) if work > _WIDE_AFTER else 1
+        return WIDTH << (packs.bit_length() - 1)
+
+    def _pack(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        """The running members of each pack, and arrays (packs, rows, WIDTH) of their state."""
         running = np.flatnonzero(self._running)
         filled = np.resize(running, (-(-len(running) // WIDTH), WIDTH))
-        return [
-            (
-                running[k * WIDTH : (k + 1) * WIDTH],
-                self._state.take(row, 1),
-                self._streams.take(row, 1),
-            )
-            for k, row in enumerate(filled)
-        ]
+        state, streams = (x[:, filled].swapaxes(0, 1).copy() for x in (self._state, self._streams))
+        return np.split(running, range(WIDTH, len(running), WIDTH)), state, streams
+
+
+def _packs(first: int, count: int) -> tuple[Any, Any]:
+    return slice(first, first + count), slice(count)
