@@ -57,15 +57,26 @@ class Calendar:
         except _NO_DATE:
             return ""
 
+    def year(self, time: float) -> float:
+        """The year with its fraction, to within a few days."""
+        moment = self._moment(time)
+        return float(moment.year + (moment.month - 1 + (moment.day - 1) / moment.daysinmonth) / 12)
+
+    def has_days_of(self, other: "Calendar") -> bool:
+        """Whether each date of one is a date of the other, so that `convert` can be used."""
+        names = {calendar._moment(0).calendar for calendar in (self, other)}
+        return len(names) == 1 or names <= {"standard", "proleptic_gregorian", "julian"}
+
     def time(self, date: str) -> float:
         """The time of an ISO date. Raises ValueError if the calendar has no such date."""
         return self._number(replace(self, unit="days", origin=date)._moment(0))
 
     def convert(self, times: np.ndarray, target: "Calendar") -> np.ndarray:
         """The same moments in a unit of fixed length, from the origin of `target`."""
+        if target == self:
+            return times
         if not self.months:
-            start, later = (target._number(self._moment(time)) for time in (0, 1000))
-            return start + times * float(f"{(later - start) / 1000:.9g}")
+            return target._number(self._moment(0)) + times * (self._length / target._length)
         whole = np.unique(np.floor(self.months * times[np.isfinite(times)]))
         edges = np.union1d(whole, whole + 1) / self.months
         return np.interp(times, edges, [target._number(self._moment(edge)) for edge in edges])
@@ -81,6 +92,10 @@ class Calendar:
         )
         days = first + day - 1
         return np.where(valid & (day >= 1) & (days < following), days, np.nan)
+
+    @property
+    def _length(self) -> timedelta:
+        return self._moment(1) - self._moment(0)
 
     @property
     def _starts_in_year_zero(self) -> bool:
@@ -109,10 +124,10 @@ class Calendar:
         origin = self._moment(0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if moment.has_year_zero != origin.has_year_zero:
-                moment = moment.change_calendar(self.name, has_year_zero=origin.has_year_zero)
+            if (moment.calendar, moment.has_year_zero) != (origin.calendar, origin.has_year_zero):
+                moment = moment.change_calendar(origin.calendar, origin.has_year_zero)
             if not self.months:
-                return float((moment - origin) / (self._moment(1) - origin))
+                return float((moment - origin) / self._length)
             months = 12 * (moment.year - origin.year) + moment.month - origin.month
             start, end = (self._moment((months + ahead) / self.months) for ahead in (0, 1))
             return float(months + (moment - start) / (end - start)) / self.months

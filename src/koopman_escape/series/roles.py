@@ -10,7 +10,7 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.clock import with_clock
 from koopman_escape.series.date_columns import PART_OF_DATE
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import Table, listed, words
+from koopman_escape.series.table import Table, cells_of, listed, words
 
 _TIME = re.compile(r"(?i)(time|date|datetime|timestamp|years?|yr|age)(\b|_).*")
 _AGE = re.compile(r"age|ago|before|b2k|(cal)?(k?yrs?|ka|ky)?bp")
@@ -79,7 +79,7 @@ class _Columns:
     def __init__(self, tables: list[Table], options: Reading) -> None:
         self.table, self._tables = tables[0], tables
         self.chosen = [column for name in options.columns for column in self.table.find(name)]
-        self.cells = {i for field in self.table.fields for i in field.columns.tolist()}
+        self.cells = cells_of(self.table.fields)
 
     def words(self, column: int) -> set[str]:
         return set(words(self.table.names[column]))

@@ -54,7 +54,7 @@ def open_series(data: Any, options: Reading, remarks: Remarks) -> Series:
         abs(first.sampling.step),
         "time" if time is None else table.names[time],
         calendar.unit if calendar else options.unit or _unit(table, time, options),
-        calendar,
+        calendar if all(t.time_column in t.table.calendars for t in trajectories) else None,
         options.backward,
         options.chunk_size or max(256, BLOCK_VALUES // 4 // len(names)),
         periods,

@@ -142,6 +142,10 @@ class Table:
         return values
 
 
+def cells_of(fields: Sequence[Field]) -> set[int]:
+    return {column for field in fields for column in field.columns.tolist()}
+
+
 def numbered(count: int) -> list[str]:
     """Names for columns that have none."""
     return [f"column {number}" for number in range(1, count + 1)]

@@ -12,7 +12,7 @@ from koopman_escape.series.clock import blank_fills
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.roles import Roles
 from koopman_escape.series.sampling import Sampling, UnevenRows, Window
-from koopman_escape.series.table import BLOCK_VALUES, Table
+from koopman_escape.series.table import BLOCK_VALUES, Table, cells_of
 
 _MAX_FRAMES_PER_ROW = 1000
 
@@ -105,7 +105,7 @@ def _measurements(roles: Roles, options: Reading, remarks: Remarks) -> uneven.Me
         return None
     rows, first = np.unique(np.concatenate([rows for rows, _ in blocks]), return_index=True)
     times = np.concatenate([times for _, times in blocks])[first]
-    cells = {column for field in table.fields for column in field.columns.tolist()}
+    cells = cells_of(table.fields)
     complete = np.ones(len(rows), bool)
     if columns := [column for column in roles.columns if column not in cells]:
         span = max(1, BLOCK_VALUES // len(columns))

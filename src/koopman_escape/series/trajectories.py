@@ -10,7 +10,7 @@ from koopman_escape.errors import InputError, option
 from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.clock import blank_fills
 from koopman_escape.series.sampling import Sampling
-from koopman_escape.series.table import Field, Table
+from koopman_escape.series.table import Field, Table, cells_of
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,12 @@ class Series:
     def spacing(self) -> float:
         """Frames between measurements where these are sparse; 1 for even data."""
         return max(trajectory.sampling.spacing for trajectory in self.trajectories)
+
+    @property
+    def scalars(self) -> list[int]:
+        """The positions in `names` that belong to no field."""
+        cells = cells_of(self.fields)
+        return [i for i in range(len(self.names)) if i not in cells]
 
     @property
     def files(self) -> list[Path]:

@@ -36,7 +36,8 @@ class Measurements:
         from scipy.ndimage import maximum_filter1d, median_filter
 
         sustained = median_filter(self.intervals, _SUSTAINED, mode="mirror")
-        return self.intervals > GAP_FACTOR * maximum_filter1d(sustained, 2 * _NEARBY + 1)
+        nearby = max(_NEARBY, len(sustained) // 10)
+        return self.intervals > GAP_FACTOR * maximum_filter1d(sustained, 2 * nearby + 1)
 
 
 def grid_step(records: Sequence[Measurements]) -> float:

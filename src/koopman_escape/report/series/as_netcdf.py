@@ -1,5 +1,6 @@
 """The result as one netCDF file, with the series streamed into it."""
 
+import re
 from pathlib import Path
 
 import netCDF4
@@ -9,7 +10,11 @@ import xarray as xr
 
 from koopman_escape.io.netcdf import described, write_netcdf
 from koopman_escape.report.series.files import TABLES
+from koopman_escape.report.series.patterns import patterns
 from koopman_escape.report.series.record import Record
+from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.table import Field
+from koopman_escape.series.trajectories import Series
 
 MAX_CSV_ROWS = 500_000
 _TIMES = {"timescale", "period", "lag", "time", "start", "end", "duration"}
@@ -38,6 +43,9 @@ def write_dataset(analysis: Record, path: Path) -> pd.DataFrame:
         for table in (*TABLES, "markov_test")
         for column, values in getattr(analysis, table).items()
     }
+    variables |= _origins(series)
+    for field in series.fields if len(analysis.states) else []:
+        variables |= _pattern(analysis, field)
     attributes = {
         "lag": analysis.lag,
         "dictionary": analysis.dictionary,
@@ -48,6 +56,7 @@ def write_dataset(analysis: Record, path: Path) -> pd.DataFrame:
     write_netcdf(xr.Dataset(variables, attrs=attributes), path, analysis._settings)
 
     stride, written, thinned = csv_stride(series.frames), 0, []
+    dates = _common_calendar(series)
     with netCDF4.Dataset(path, "a") as file:
         file.set_fill_off()
         file.createDimension("frame", series.frames)
@@ -57,14 +66,49 @@ def write_dataset(analysis: Record, path: Path) -> pd.DataFrame:
                     kind, meaning = _SERIES.get(name, ("f4", name.replace("_", " of state ")))
                     stored = file.createVariable(name, kind, ("frame",))
                     stored.long_name, stored.units = meaning, _units("", name, series.unit)
-                    if name == "time" and (dates := series.calendar):
+                    if name == "time" and dates:
                         stored.units = f"{dates.unit} since {dates.origin}"
                         stored.calendar = dates.name
+                if name == "time" and dates:
+                    values = series.calendar_of(chunk["trajectory"][0] - 1).convert(values, dates)
                 file[name][written : written + len(values)] = values
             picked = slice(-written % stride, None, stride)
             thinned.append(pd.DataFrame({k: np.copy(v[picked]) for k, v in chunk.items()}))
             written += len(chunk["time"])
     return pd.concat(thinned, ignore_index=True)
+
+
+def _common_calendar(series: Series) -> Calendar | None:
+    """One variable has one origin, to which the dates of all files are referred if they can be."""
+    if series.calendar is None:
+        return None
+    own = {series.calendar_of(index) for index in range(len(series.trajectories))}
+    return series.calendar.portable if all(map(series.calendar.has_days_of, own)) else None
+
+
+def _origins(series: Series) -> dict[str, xr.Variable]:
+    """The times in the tables stay those of each file."""
+    if series.calendar is None:
+        return {}
+    own = [series.calendar_of(index) for index in range(len(series.trajectories))]
+    return {
+        "trajectories_origin": described(
+            "trajectories", [dates.origin for dates in own], "date from which its times count"
+        ),
+        "trajectories_calendar": described(
+            "trajectories", [dates.name for dates in own], "calendar of its dates"
+        ),
+    }
+
+
+def _pattern(analysis: Record, field: Field) -> dict[str, xr.Variable]:
+    name = "pattern_" + re.sub(r"\W", "_", field.name)
+    axes = {re.sub(r"\W", "_", f"{name}_{axis.name}"): axis for axis in field.axes}
+    meaning = f"median of {field.name} in each state, less the mean over the states"
+    return {
+        name: described(["states", *axes], patterns(analysis, field), meaning, field.unit or "1"),
+        **{key: described(key, a.points, a.name, a.unit or "1") for key, a in axes.items()},
+    }
 
 
 def _units(table: str, column: str, unit: str) -> str:

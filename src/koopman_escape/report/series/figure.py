@@ -1,4 +1,4 @@
-"""The report's figure. The user's names are drawn as plain text, never as mathematics."""
+"""The report's figure."""
 
 import numpy as np
 import pandas as pd
@@ -7,32 +7,44 @@ from matplotlib.figure import Figure
 
 from koopman_escape.escapes.statistics import survival_curve
 from koopman_escape.report import style
+from koopman_escape.report.series import patterns
+from koopman_escape.report.series.labels import plain_label
 from koopman_escape.report.series.record import Record
-from koopman_escape.report.text import printable
+from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.trajectories import Series
 
 _TRACE_POINTS = 6000
 _TRACE_TRANSITIONS = 120
 
 
 def draw(analysis: Record) -> Figure:
-    trace = _trace(analysis)
-    names = analysis._frames.series.names[:2]
+    series, fields = analysis._frames.series, patterns.mapped_fields(analysis)
+    traced = series.scalars[:2]  # A single cell says little of a field.
+    trace, names = _trace(analysis, traced), [series.names[i] for i in traced]
+    trace["time"], time_label = _time_axis(series, trace["time"].to_numpy())
     rows = [*"01"[: len(names)], "phi2"]
-    figure = style.new_figure(style.PAGE, 2.3 + 1.05 * len(rows))
-    halves = figure.add_gridspec(2, height_ratios=[0.3 + 1.05 * len(rows), 2.0])
-    above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    traces = above.subplots(len(rows), sharex=True)
+    heights = [0.3 + 1.05 * len(rows), 2.0, *[patterns.height(analysis)] * len(fields)]
+    figure = style.new_figure(style.PAGE, sum(heights))
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    above, below, *maps = (figure.add_subfigure(grid[i]) for i in range(len(heights)))
+    traces = above.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
     for axes, key, name in zip(traces, rows, [*names, "φ₂"], strict=True):
         _draw_trace(axes, trace, key, name)
     for boundary in _boundary(analysis):
         traces[-1].axhline(boundary, color="black", linewidth=0.5, linestyle="--")
-    _label_time(traces[-1], analysis)
+    traces[-1].set_xlabel(time_label)
+    if series.backward and len(series.trajectories) == 1:
+        traces[-1].invert_xaxis()
     drawers = [_draw_convergence, _draw_density, _draw_markov_test, _draw_survival]
     drawers = drawers[: 4 if len(analysis.transitions) else 3]
     panels = below.subplots(1, len(drawers))
     for axes, drawer in zip(panels, drawers, strict=True):
         drawer(axes, analysis)
-    for letter, axes in zip("abcde", [traces[0], *panels], strict=False):
+    mapped = [
+        patterns.draw_patterns(part, analysis, field)
+        for part, field in zip(maps, fields, strict=True)
+    ]
+    for letter, axes in zip("abcdefg", [traces[0], *panels, *mapped], strict=False):
         axes.set_title(letter, loc="left", fontweight="bold")
     above.align_ylabels()
     return figure
@@ -44,7 +56,7 @@ def shown_frames(analysis: Record) -> int:
     return frames if moves <= _TRACE_TRANSITIONS else frames * _TRACE_TRANSITIONS // moves
 
 
-def _trace(analysis: Record) -> pd.DataFrame:
+def _trace(analysis: Record, traced: list[int]) -> pd.DataFrame:
     series, remaining = analysis._frames.series, shown_frames(analysis)
     stride, parts, offset = -(-remaining // _TRACE_POINTS), [], 0
     for index, trajectory in enumerate(series.trajectories):
@@ -56,40 +68,30 @@ def _trace(analysis: Record) -> pd.DataFrame:
             rows = analysis._frames.rows(index, frames, values)
             if len(series.trajectories) > 1:
                 rows["time"] = (offset + frames) * series.dt
-            parts.append(pd.DataFrame(rows | dict(zip("01", values, strict=False))))
+            parts.append(pd.DataFrame(rows | dict(zip("01", values[traced], strict=False))))
         offset += max(length, 0)
-    trace = pd.concat(parts, ignore_index=True)
-    if _has_dates(analysis):
-        origin = np.datetime64("1970-01-01")
-        trace["time"] = origin + (trace["time"].to_numpy() * 86400e3).astype("timedelta64[ms]")
-    return trace
+    return pd.concat(parts, ignore_index=True)
 
 
-def _has_dates(analysis: Record) -> bool:
-    series = analysis._frames.series
-    dates = series.calendar
-    return len(series.trajectories) == 1 and dates is not None and dates == type(dates)()
-
-
-def _text(name: str) -> str:
-    name = printable(name)
-    return (name if len(name) <= 24 else name[:23] + "…").replace("$", r"\$")
+def _time_axis(series: Series, times: np.ndarray) -> tuple[np.ndarray, str]:
+    """The times as they are best drawn, and their label."""
+    dates, name, unit = series.calendar, plain_label(series.time_name), plain_label(series.unit)
+    if len(series.trajectories) > 1:
+        return times, f"Time, trajectories end to end ({unit})"
+    if dates is None:
+        return times, name if name in unit or "(" in name or "[" in name else f"{name} ({unit})"
+    ends = [times.min(), times.max()]
+    first, last = map(dates.year, ends)
+    if last - first > 5:
+        return np.interp(times, ends, [first, last]), "Year"
+    if first > 1583 and last < 9999 and dates.has_days_of(Calendar()):
+        milliseconds = dates.convert(times, Calendar("milliseconds"))
+        return milliseconds.astype("datetime64[ms]"), "Date"
+    return times, f"Time ({unit} since {plain_label(dates.origin)})"
 
 
 def _in_unit(quantity: str, analysis: Record) -> str:
-    return f"{quantity} ({_text(analysis.unit)})"
-
-
-def _label_time(axes: Axes, analysis: Record) -> None:
-    series = analysis._frames.series
-    if len(series.trajectories) > 1:
-        axes.set_xlabel(_in_unit("Time, trajectories end to end", analysis))
-        return
-    plain = _has_dates(analysis) or series.time_name in series.unit or "(" in series.time_name
-    name = _text(series.time_name)
-    axes.set_xlabel(name if plain else _in_unit(name, analysis))
-    if series.backward:
-        axes.invert_xaxis()
+    return f"{quantity} ({plain_label(analysis.unit)})"
 
 
 def _draw_trace(axes: Axes, trace: pd.DataFrame, key: str, name: str) -> None:
@@ -98,7 +100,7 @@ def _draw_trace(axes: Axes, trace: pd.DataFrame, key: str, name: str) -> None:
     for state in range(trace["state"].max() + 1):
         own = values.where(trace["state"] == state)
         axes.plot(trace["time"], own, color=style.STATE_COLOURS[state], linewidth=0.5)
-    axes.set_ylabel(_text(name))
+    axes.set_ylabel(plain_label(name))
     axes.margins(x=0)
 
 

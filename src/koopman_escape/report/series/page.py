@@ -5,6 +5,7 @@ from pathlib import Path
 from koopman_escape.report.page import write_page
 from koopman_escape.report.series import figure, summary
 from koopman_escape.report.series.as_netcdf import csv_stride
+from koopman_escape.report.series.patterns import mapped_fields
 from koopman_escape.report.series.record import Record
 from koopman_escape.report.text import listed
 
@@ -23,4 +24,5 @@ def write_report(analysis: Record, page: Path, figure_file: Path) -> None:
         notes=analysis.notes,
         shown=figure.shown_frames(analysis) / series.frames,
         csv_stride=csv_stride(series.frames),
+        mapped=[field.name for field in mapped_fields(analysis)],
     )

@@ -4,6 +4,9 @@ import numpy as np
 
 from koopman_escape.report.series.record import Record
 from koopman_escape.report.text import counted, interval, listed, number, printable, remark_lines
+from koopman_escape.series.trajectories import Series
+
+_MAX_NOTES = 12
 
 
 def verdict(analysis: Record) -> str:
@@ -23,7 +26,7 @@ def settings(analysis: Record) -> dict[str, str]:
     if analysis.state_lag != analysis.lag:
         lag += f"; states from lag {analysis.state_lag:g}"
     return {
-        "Variables": listed(series.names),
+        "Variables": listed(_variables(series)),
         "Data": f"{series.frames:,} frames{runs}, step {series.dt:g}",
         "Times": f"in {series.unit}" + (", running backward" if series.backward else ""),
         "Dictionary": analysis.dictionary,
@@ -31,7 +34,14 @@ def settings(analysis: Record) -> dict[str, str]:
     }
 
 
+def _variables(series: Series) -> list[str]:
+    fields = [f"{field.name} ({counted(len(field.cells), 'cell')})" for field in series.fields]
+    return fields + [series.names[i] for i in series.scalars]
+
+
 def centre(analysis: Record, state: int) -> str:
+    if fields := analysis._frames.series.fields:
+        return f"its own pattern of {listed([field.name for field in fields], 3)}"
     values = analysis.centres.iloc[state].items()
     return listed([f"{name} {v if isinstance(v, str) else number(v)}" for name, v in values], 3)
 
@@ -52,5 +62,7 @@ def summary(analysis: Record) -> str:
             f"    dwell time {interval(row.dwell_time, row.dwell_time_lo, row.dwell_time_hi)}, "
             f"escape time {interval(row.escape_time, row.escape_time_lo, row.escape_time_hi)}",
         ]
-    lines += remark_lines(analysis.notes[:8], analysis.warnings)
+    notes, more = analysis.notes[:_MAX_NOTES], len(analysis.notes) - _MAX_NOTES
+    notes += [f"The report and the JSON hold {counted(more, 'further note')}."] * (more > 0)
+    lines += remark_lines(notes, analysis.warnings)
     return "\n".join(map(printable, lines))

@@ -43,7 +43,8 @@ def is_cut_short(rows: Sequence[Row]) -> bool:
         return True
     # Numbers of a fixed format all have as many characters after the point.
     tails = {len(row[-1].strip().partition(".")[2]) for row in earlier if cells.is_value(row[-1])}
-    fixed = len(tails) == 1 and len(earlier) >= 10 and not cells.is_missing(last[-1].strip("-"))
+    begun = last[-1] == "-" or not cells.is_missing(last[-1])
+    fixed = len(tails) == 1 and len(earlier) >= 10 and begun
     return fixed and len(last[-1].strip().partition(".")[2]) < min(tails)
 
 

@@ -100,12 +100,12 @@ def _version_5(name: str, value: Any) -> _Named:
         yield name, None
     elif value.dtype.names:
         for number, item in enumerate(value.flat, 1):
-            inside = name if value.size == 1 else f"{name}/cell{number}"
+            inside = name if value.size == 1 else f"{name}/element{number}"
             for field in value.dtype.names:
                 yield from _version_5(f"{inside}/{field}", item[field])
     elif value.dtype.kind == "O":
         for number, item in enumerate(value.flat, 1):
-            yield from _version_5(f"{name}/cell{number}", item)
+            yield from _version_5(f"{name}/element{number}", item)
     elif value.dtype.kind != "U":
         yield name, value
 
@@ -124,7 +124,7 @@ def _version_7_3(item: Any, name: str, depth: int) -> _Named:
         group, _, field = name.rpartition("/")
         is_cell = "MATLAB_class" in item.attrs  # and otherwise a field of an array of structures
         for number, reference in enumerate(item[()].T.flat, 1):
-            inside = f"{name}/cell{number}" if is_cell else f"{group}/cell{number}/{field}"
+            inside = f"{name}/element{number}" if is_cell else f"{group}/element{number}/{field}"
             yield from _version_7_3(item.file[reference], inside, depth + 1)
     elif (
         item.attrs.get("MATLAB_class") not in (b"char", "char") and "MATLAB_empty" not in item.attrs

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from math import prod
 
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.formats import cf
@@ -14,7 +15,7 @@ RUN_DIMENSION = re.compile(
     r"(?i)(.*/)?((run|member|traj|reali[sz]ation|ens|replica|walker)[^/]*|number)"
 )
 _RUN_NAME = re.compile(
-    r"(?i)(?<![a-z])(arr|run|traj[a-z]*|member|rep|replica|walker|trial|sweep|trace|sim|seed|cell)"
+    r"(?i)(?<![a-z])(arr|run|traj[a-z]*|member|rep|replica|walker|trial|sweep|sim|seed|element)"
     r"([_ -]?\d+|[_ -]?[a-z])(?![a-z])"
 )
 _SPACE = re.compile(r"(?i)(.*/)?(n?lat.*|n?lon.*|[xyzij]|p?lev.*|station.*)")
@@ -35,24 +36,18 @@ def find_records(
     store: Store, helpers: dict[Variable, str], options: Reading, pool: bool, remarks: Remarks
 ) -> list[Record]:
     """With `pool`, arrays of unequal length are runs whatever they are called."""
-    clocks = _time_dimensions(store, options)
     arrays = [v for v in store.variables if max(v.sizes.values(), default=0) > 1]
+    clocks = _time_dimensions([v for v in arrays if helpers.get(v) != cf.BOUNDS], options)
     along = {variable: _along(variable, clocks, store) for variable in arrays}
-    data = [v for v in arrays if v not in helpers and not _is_clock(v, options, arrays)]
-    data = data or [v for v in arrays if v not in helpers]
-    if not data:
+    asked = [v for v in arrays if any(_is_named(v, column) for column in options.columns)]
+    data = [v for v in arrays if v not in helpers]
+    data = [v for v in data if not (cf.time_rank(v) or _is_named(v, options.time))] or data
+    if not data and not asked:
         raise InputError(
             f"{store.source} holds no numeric arrays. Check that it is what you meant."
         )
-    asked = [v for v in arrays if any(_is_named(v, column) for column in options.columns)]
-    timed = [
-        v for v in data if clocks.get(along[v], 0) == max(clocks.get(along[d], 0) for d in data)
-    ]
-    longest = max(v.sizes[along[v]] for v in timed)
-    series = asked or [v for v in timed if v.sizes[along[v]] >= min(_SHORT, longest / 10)]
-
-    runs = _runs(series, along, options, pool)
-    if runs:
+    series = asked or _likely_series(data, along, clocks)
+    if runs := _runs(series, along, options, pool):
         used = [variable for run in runs for variable in run]
         named = all(_RUN_NAME.search(variable.path) for variable in used)
         (remarks.note if named or options.runs == "each" else remarks.warn)(
@@ -60,31 +55,38 @@ def find_records(
             f"system. {option('columns')} chooses among them, and {option('runs', 'none')} makes "
             "variables of those of one length."
         )
-        records = _pooled(runs, [v for v in arrays if v not in data or v in helpers], along)
+        records = _pooled(runs, [v for v in arrays if v not in data + used], along)
     else:
         axis = along[max(series, key=lambda v: v.sizes[along[v]])]
-        used = [variable for variable in data if axis in variable.sizes]
-        records = [_merged([v for v in arrays if axis in v.sizes], axis)]
-        _doubt_merging(used, axis, clocks, options, remarks)
-    if left := [v.path for v in series if v not in used and v in data]:
-        if asked and not any(_is_named(v, column) for v in used for column in options.columns[1:]):
-            _refuse_mixing(store, options, left)
+        used = [variable for variable in arrays if axis in variable.sizes]
+        records = [_merged(used, axis)]
+        _doubt_merging([v for v in used if v in data], axis, clocks, options, remarks)
+    left = [variable for variable in series if variable not in used]
+    for column in options.columns:
+        if not any(_is_named(v, column) for v in used) and any(_is_named(v, column) for v in left):
+            raise InputError(
+                f"{store.source}: {column!r} and the other columns are not along the same times. "
+                f"Analyse them apart, or as trajectories with {option('runs', 'each')}."
+            )
+    if left:
         remarks.warn(
-            f"{store.source}: {listed(left)} are not along the same times, and are left out. "
-            f"Choose with {option('columns')}; if all are trajectories of one system, give "
-            f"{option('runs', 'each')}."
+            f"{store.source}: {listed([v.path for v in left])} are not along the same times, and "
+            f"are left out. Choose with {option('columns')}; if all are trajectories of one "
+            f"system, give {option('runs', 'each')}."
         )
-    if not asked and (static := [v.path for v in data if v not in used and v not in series]):
+    if not asked and (static := [v.path for v in data if v not in used + series]):
         remarks.note(f"Left out, as not along this time: {listed(static)}.")
     return records
 
 
-def _refuse_mixing(store: Store, options: Reading, left: list[str]) -> None:
-    if len(options.columns) > 1:
-        raise InputError(
-            f"{store.source}: {listed(left)} and the other {option('columns')} are not along the "
-            f"same times. Analyse them apart, or as trajectories with {option('runs', 'each')}."
-        )
+def _likely_series(
+    data: list[Variable], along: dict[Variable, str], clocks: dict[str, int]
+) -> list[Variable]:
+    """Those along the surest kind of time, but for a few parameters beside a long series."""
+    surest = max(clocks.get(along[variable], 0) for variable in data)
+    lengths = {v: v.sizes[along[v]] for v in data if clocks.get(along[v], 0) == surest}
+    shortest = min(_SHORT, max(lengths.values()) / 10)
+    return [variable for variable, length in lengths.items() if length >= shortest]
 
 
 def _is_named(variable: Variable, column: str | int | None) -> bool:
@@ -92,32 +94,20 @@ def _is_named(variable: Variable, column: str | int | None) -> bool:
     return wanted in (name.casefold() for name in (variable.path, variable.name, variable.group))
 
 
-def _is_clock(variable: Variable, options: Reading, arrays: list[Variable]) -> bool:
-    if any(_is_named(variable, column) for column in options.columns):
-        return False
-    return _is_named(variable, options.time) or bool(cf.time_rank(variable) and len(arrays) > 1)
-
-
-def _time_dimensions(store: Store, options: Reading) -> dict[str, int]:
+def _time_dimensions(arrays: list[Variable], options: Reading) -> dict[str, int]:
     """The dimensions that may be time: 3 if the user says so, 2 by CF, 1 by a name."""
     ranks: dict[str, int] = {}
-    for variable in store.variables:
+    for variable in arrays:
         own = [d for d, n in variable.sizes.items() if n > 1 and not RUN_DIMENSION.fullmatch(d)]
         for dimension in own:
             name = dimension.rpartition("/")[2]
             rank = 3 if name == options.time else int(bool(cf.TIME_NAME.fullmatch(name)))
-            if dimension == own[-1] and len(own) <= 2 and not variable.name.endswith("nds"):
+            if dimension == own[-1] and len(own) <= 2:
                 chosen = _is_named(variable, options.time)
                 rank = max(rank, 3 if chosen else min(2, cf.time_rank(variable)))
-            ranks[dimension] = max(rank, ranks.get(dimension, 0))
-    bounds = {d for v, part in cf.helpers(store).items() if part == cf.BOUNDS for d in v.sizes}
-    return {
-        d: rank for d, rank in ranks.items() if rank and (d not in bounds or _has_axis(store, d))
-    }
-
-
-def _has_axis(store: Store, dimension: str) -> bool:
-    return any(list(variable.sizes) == [dimension] for variable in store.variables)
+            if rank > ranks.get(dimension, 0):
+                ranks[dimension] = rank
+    return ranks
 
 
 def _along(variable: Variable, clocks: dict[str, int], store: Store) -> str:
@@ -150,32 +140,21 @@ def _runs(
     """The variables of each run; none if the store is one series."""
     if options.runs == "none":
         return []
-    each, unequal = options.runs == "each", len({v.sizes[along[v]] for v in series}) > 1
-    runs = _grouped(series, lambda v: (v.group, along[v]))
-    if len({v.group for v in series}) == 1 and len({_RUN_NAME.sub("", v.name) for v in series}) > 1:
-        numbered = _grouped(series, lambda v: (m := _RUN_NAME.search(v.name)) and m[0])
-        runs = numbered if len(numbered) > len(runs) else runs
-    if (
-        all(_RUN_NAME.fullmatch(v.name) for v in series)
-        or (len(runs) == 1 and each)
-        or (unequal and (pool or each) and len({len(run) for run in runs}) > 1)
-    ):
+    lengths = {variable: variable.sizes[along[variable]] for variable in series}
+    told = options.runs == "each" or (pool and len(set(lengths.values())) > 1)
+    ordered = sorted(series, key=lambda variable: variable.name)
+    runs = _grouped(ordered, lambda v: (v.group, along[v], *_RUN_NAME.findall(v.name)))
+    if told and (len(runs) == 1 or len({len(run) for run in runs}) > 1):
         runs = [[variable] for variable in series]
-    runs = [sorted(run, key=lambda v: v.name) for run in runs]
-
-    def shape(run: list[Variable]) -> tuple:
-        return tuple(n for v in run for d, n in v.sizes.items() if d != along[v] and n > 1), len(
-            run
-        )
 
     def kind(run: list[Variable]) -> Hashable:
-        told = each or (pool and unequal)
-        return shape(run) if told else (shape(run), *(_stem(v.path) for v in run))
+        widths = [prod(v.sizes.values()) // lengths[v] for v in run]
+        return *widths, *([] if told else [_stem(variable.path) for variable in run])
 
-    runs = max(_grouped(runs, kind), key=lambda runs: sum(r[0].sizes[along[r[0]]] for r in runs))
-    unequal = len({run[0].sizes[along[run[0]]] for run in runs}) > 1
+    runs = max(_grouped(runs, kind), key=lambda alike: sum(lengths[run[0]] for run in alike))
+    unequal = len({lengths[run[0]] for run in runs}) > 1
     named = all(_RUN_NAME.search(run[0].path) for run in runs)
-    if len(runs) < 2 or not (each or unequal or named):
+    if len(runs) < 2 or not (told or unequal or named):
         return []
     return sorted(runs, key=lambda run: [int(n) for n in re.findall(r"\d+", run[0].path)])
 
@@ -197,9 +176,8 @@ def _pooled(
     records = []
     for run in runs:
         axis, group = along[run[0]], run[0].group
-        near = [v for v in shared if axis in v.sizes and f"{group}/".startswith(v.group)]
-        near = [v for v in near if v.group in ("", group) or f"{group}/".startswith(f"{v.group}/")]
-        others = {_stem(v.name) or v.name: v for v in near}
+        near = [v for v in shared if axis in v.sizes and v.is_visible_from(group)]
+        others = {_stem(v.name) or v.name: v for v in sorted(near, key=lambda v: len(v.group))}
         records.append(
             Record(_label(run), axis, dict(zip(names, run, strict=True)) | others, aliases)
         )

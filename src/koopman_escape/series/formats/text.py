@@ -14,7 +14,7 @@ from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table
 
 _COMMENT = re.compile(r'\s*(#(?!N/A|DIV/0|VALUE|NUM)|"# |%|@|//)')
-_TRAILING_COMMENT = re.compile(r"\s+[#%] .*")
+_TRAILING_COMMENT = re.compile(r'("[^"]*")|\s+[#%] .*')  # The first part keeps quotes whole.
 _SPACED_FIELD = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d\S*|\S+)')
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
 _SPACES, _ONE_COLUMN = " ", "\0"
@@ -39,7 +39,7 @@ def _plain_table(
             if len(lines) < 50 and not line.startswith("@"):  # Grace's commands name no column.
                 comments.append(line.lstrip('#%@/" \t'))
         elif line.strip():
-            lines.append(_TRAILING_COMMENT.sub("", line) if "#" in line else line)
+            lines.append(_TRAILING_COMMENT.sub(r"\1", line) if "#" in line else line)
             numbers.append(number)
             blank_inside += previous_blank and len(lines) > 3
         previous_blank = not line.strip()
@@ -198,7 +198,9 @@ def _align_spaced(
         elif not in_data:
             names = [lines[index].strip()] if width == 1 else _wide_spaced(lines[index])
             rows[index] = names if len(names) == width else [lines[index]]
-            skipped += [numbers[index]] if all(map(cells.is_value, row)) else []
+            if all(map(cells.is_value, row)):
+                rows[index] = [""]
+                skipped.append(numbers[index])
         elif len(row) < width and cells.is_value(row[0]):
             raise InputError(
                 f"{source}, line {numbers[index]} has {len(row)} of {width} fields, and spaces do "

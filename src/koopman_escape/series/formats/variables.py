@@ -30,6 +30,10 @@ class Variable:
     def name(self) -> str:
         return self.path.rpartition("/")[2]
 
+    def is_visible_from(self, group: str) -> bool:
+        """Whether it is in that group or one above."""
+        return not self.group or f"{group}/".startswith(f"{self.group}/")
+
     def text(self, attribute: str) -> str:
         value = self.attributes.get(attribute, "")
         return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
@@ -51,11 +55,8 @@ class Store:
     def beside(self, variable: Variable, name: str) -> Variable | None:
         """What `variable` means by a name: the one in its own group, or the nearest above."""
         wanted = name.rpartition("/")[2]
-        within = f"{variable.group}/"
         found = [
-            other
-            for other in self.variables
-            if other.name == wanted and (not other.group or within.startswith(f"{other.group}/"))
+            v for v in self.variables if v.name == wanted and v.is_visible_from(variable.group)
         ]
         return max(found, key=lambda other: len(other.group), default=None)
 
