@@ -188,8 +188,8 @@ def test_bad_arguments_name_the_range(model_of, arguments, remedy):
 def test_other_dimensions_are_refused(tmp_path):
     file = tmp_path / "line.py"
     file.write_text(
-        "parameters, starts, noise = {}, [(-1,), (1,)], 0.3\n"
-        "def drift(state, p): return [state[0] - state[0] ** 3]\n"
+        "starts, noise = [(-1, 0, 0), (1, 0, 0)], 0.3\n"
+        "def drift(state, p): return [state[0] - state[0] ** 3, -state[1], -state[2]]\n"
     )
     with pytest.raises(InputError, match="two variables"):
         reference.solve(Model(file))

@@ -8,44 +8,35 @@ A full transition takes twice as long. Z assumes ∇·R = 0; `reference.full_pre
 Wells are numbered from 0 in the order of the model's `starts`.
 """
 
-from functools import lru_cache
-from itertools import combinations
-from typing import NamedTuple
-
 import numpy as np
 
+from koopman_escape.asymptotics.saddles import Saddle as Saddle
+from koopman_escape.asymptotics.saddles import check_well as check_well
+from koopman_escape.asymptotics.saddles import chords
+from koopman_escape.asymptotics.saddles import destination as destination
+from koopman_escape.asymptotics.saddles import saddles as saddles
+from koopman_escape.asymptotics.saddles import separation as separation
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 
 
-class Saddle(NamedTuple):
-    """A fixed point with one unstable direction, on the boundary between two wells."""
+def lawless(model: Model) -> str:
+    """Why the Eyring–Kramers law gives no 1/|λ₂| for a model, as a clause; empty if it does.
 
-    point: np.ndarray
-    rate: float  # the unstable eigenvalue λ_u
-    direction: np.ndarray  # its unit eigenvector, pointing from wells[0] to wells[1]
-    wells: tuple[int, int]
-
-
-@lru_cache(maxsize=64)
-def saddles(model: Model) -> tuple[Saddle, ...]:
-    """Every saddle found between two wells; empty if there is none. Needs no potential."""
-    candidates = []
-    for point in _fixed_points(model):
-        values, vectors = np.linalg.eig(model.jacobian(point))
-        if (values.real > 0).sum() == 1:
-            top = values.real.argmax()
-            candidates.append((point, float(values[top].real), vectors[:, top].real))
-    if not candidates:
-        return ()
-    nudge = 0.01 * separation(model)
-    sides = [point + sign * nudge * way for point, _, way in candidates for sign in (-1, 1)]
-    ends = destination(model, np.transpose(sides)).reshape(-1, 2).tolist()
-    return tuple(
-        Saddle(point, rate, way if back < ahead else -way, (min(back, ahead), max(back, ahead)))
-        for (point, rate, way), (back, ahead) in zip(candidates, ends, strict=True)
-        if back != ahead and min(back, ahead) >= 0
-    )
+    >>> lawless(Model("double_well")), lawless(Model("triple_well"))
+    ('', 'it needs exactly two wells')
+    """
+    if len(model.starts) != 2:
+        return "it needs exactly two wells"
+    if not model.has_potential:
+        return "it needs a `potential`"
+    if not model.is_additive:
+        return "it needs noise that does not depend on the state"
+    if not is_isotropic(model):
+        return "it needs equal noise on all variables"
+    if any(point is None for point in model.fixed_points):
+        return "it needs a stable fixed point in each well"
+    return ""
 
 
 def exits(model: Model, well: int = 0) -> list[Saddle]:
@@ -53,11 +44,11 @@ def exits(model: Model, well: int = 0) -> list[Saddle]:
     found = [saddle for saddle in saddles(model) if check_well(model, well) in saddle.wells]
     if not found:
         raise InputError(
-            f"No saddle was found between well {well} of {model.path.name} and another well. "
+            f"No saddle was found between well {well} of {model.name} and another well. "
             "Check that `starts` lie near distinct stable fixed points at these parameters."
         )
     if model.has_potential:
-        found.sort(key=lambda saddle: float(model.potential(saddle.point)))
+        found.sort(key=lambda saddle: _rise(model, well, saddle))
     return found
 
 
@@ -90,8 +81,8 @@ def prefactor(model: Model, well: int = 0) -> float:
 
 def escape_time(model: Model, well: int = 0) -> float:
     """The Eyring–Kramers time to reach the basin boundary, with the rates of all saddles added."""
-    variance = _variance(model)
-    rate = sum(np.exp(-2 * height / variance) / factor for height, factor in _channels(model, well))
+    noise = variance(model)
+    rate = sum(np.exp(-2 * height / noise) / factor for height, factor in _channels(model, well))
     return 1 / float(rate) if rate > 0 else np.inf
 
 
@@ -114,7 +105,7 @@ def violations(model: Model) -> list[str]:
 def saddle_lifetime(model: Model, well: int = 0) -> float:
     """τ* = π/√(−λ_u λ_s − α²/4), with λ_s the slowest stable eigenvalue at the saddle."""
     rates = np.sort(np.linalg.eigvals(model.jacobian(saddle(model, well))).real)
-    square = -rates[-1] * rates[-2] - _variance(model) / 4 if len(rates) > 1 else 0
+    square = -rates[-1] * rates[-2] - variance(model) / 4 if len(rates) > 1 else 0
     if square <= 0:
         raise InputError(
             "The saddle lifetime needs a stable direction at the saddle and α² < −4 λ_u λ_s. "
@@ -136,55 +127,38 @@ def three_state_modes(escape_time: float, saddle_lifetime: float) -> tuple[np.nd
     return np.array([0, -k, -2 * g - k]), modes
 
 
-def destination(model: Model, points: np.ndarray) -> np.ndarray:
-    """The well that each of `points` (dimension, n) flows to without noise; −1 for none."""
-    wells, size = model.attractors.T, separation(model)
-    jacobians = np.moveaxis(model.jacobian(wells), -1, 0)
-    step = 0.7 / np.abs(np.linalg.eigvals(jacobians)).max()
-
-    def move(state: np.ndarray) -> np.ndarray:
-        # Capping the length of a step keeps the orbits, and keeps steep regions stable.
-        jump = step * model.drift(state)
-        return jump / np.hypot(1, np.linalg.norm(jump, axis=0) / (0.1 * size))
-
-    state = np.array(points, dtype=float)
-    found, active = np.full(state.shape[1], -1), np.arange(state.shape[1])
-    for _ in range(2000):
-        distance = np.linalg.norm(state[:, None] - wells[:, :, None], axis=0)
-        arrived = distance.min(axis=0) < 0.05 * size
-        found[active[arrived]] = distance.argmin(axis=0)[arrived]
-        state, active = state[:, ~arrived], active[~arrived]
-        if not len(active):
-            break
-        for _ in range(5):
-            k1 = move(state)
-            k2 = move(state + k1 / 2)
-            k3 = move(state + k2 / 2)
-            state = state + (k1 + 2 * k2 + 2 * k3 + move(state + k3)) / 6
-    return found
-
-
-def check_well(model: Model, well: int) -> int:
-    """`well`, if the model has a well of that number."""
-    if well not in range(len(model.starts)):
-        raise InputError(f"There is no well {well}. Choose from 0 to {len(model.starts) - 1}.")
-    return well
-
-
 def is_isotropic(model: Model) -> bool:
-    """Whether the noise covariance is a multiple of the identity."""
+    """Whether the noise covariance is one multiple of the identity at every state."""
+    if not model.is_additive:
+        return False
     covariance = model.noise @ model.noise.T
     excess = covariance - covariance[0, 0] * np.eye(model.dimension)
     return bool(np.abs(excess).max() <= 1e-10 * covariance.max())
 
 
-def _variance(model: Model) -> float:
+def variance(model: Model) -> float:
+    """α², for a model whose noise is α times the identity."""
     if not is_isotropic(model):
+        fault = "does not have" if model.is_additive else "lacks, as its noise depends on the state"
         raise InputError(
             f"The weak-noise formulas need equal, independent noise on every variable, which "
-            f"{model.path.name} does not have. In two dimensions use reference.solve instead."
+            f"{model.name} {fault}. Use minimum_action_path for the exponent, or in one or two "
+            "variables reference.solve."
         )
     return float(model.noise[0] @ model.noise[0])
+
+
+def _rise(model: Model, well: int, saddle: Saddle) -> float:
+    """Φ(saddle) − Φ(attractor), on the turn of each angle from which the saddle is reached.
+
+    A torque makes Φ fall with every turn, so the copy of the attractor matters.
+    """
+    bottom = model.attractors[well]
+    if any(model.periods):
+        inward = saddle.towards(well)
+        ways = chords(model, saddle.point, bottom)
+        bottom = saddle.point + next((way for way in ways if way @ inward > 0), ways[0])
+    return float(model.potential(saddle.point) - model.potential(bottom))
 
 
 def _channels(model: Model, well: int) -> list[tuple[float, float]]:
@@ -192,8 +166,10 @@ def _channels(model: Model, well: int) -> list[tuple[float, float]]:
     if not model.has_potential:
         raise InputError(
             f"The weak-noise formulas need a quasipotential. Define potential(state, p) in "
-            f"{model.path.name}, or in two dimensions use reference.solve instead."
+            f"{model.name}, or in one or two variables use reference.solve instead."
         )
+    if not model.is_additive:
+        variance(model)  # refuses
     bottom = model.attractors[check_well(model, well)]
 
     def log_curvature(point: np.ndarray) -> float:
@@ -202,44 +178,10 @@ def _channels(model: Model, well: int) -> list[tuple[float, float]]:
 
     return [
         (
-            float(model.potential(point) - model.potential(bottom)),
-            float(np.pi / rate * np.exp((log_curvature(point) - log_curvature(bottom)) / 2)),
+            _rise(model, well, each),
+            float(
+                np.pi / each.rate * np.exp((log_curvature(each.point) - log_curvature(bottom)) / 2)
+            ),
         )
-        for point, rate, _, _ in exits(model, well)
+        for each in exits(model, well)
     ]
-
-
-def separation(model: Model) -> float:
-    """The least distance between two attractors."""
-    size = min(float(np.linalg.norm(a - b)) for a, b in combinations(model.attractors, 2))
-    if size < 1e-6 * np.ptp(model.starts, axis=0).max() or size == 0:
-        raise InputError(
-            f"Two `starts` of {model.path.name} lead to the same fixed point. "
-            "Give one start a well, at parameters where the wells exist."
-        )
-    return size
-
-
-def _fixed_points(model: Model) -> list[np.ndarray]:
-    """The zeros of the drift that Newton's method finds on and beside the lines between wells."""
-    size = separation(model)
-    guesses = []
-    for a, b in combinations(model.attractors, 2):
-        beside = np.linalg.svd((b - a)[None])[2][1:3] * np.linalg.norm(b - a)
-        offsets = [0 * a, *(reach * way for way in beside for reach in (-0.6, -0.3, 0.3, 0.6))]
-        guesses += [a + t * (b - a) + offset for t in np.arange(1, 10) / 10 for offset in offsets]
-    points = np.array(guesses)
-    with np.errstate(all="ignore"):
-        for _ in range(25):
-            jacobians = np.nan_to_num(np.moveaxis(model.jacobian(points.T), -1, 0))
-            steps = (np.linalg.pinv(jacobians) @ model.drift(points.T).T[..., None])[..., 0]
-            lengths = np.linalg.norm(steps, axis=1)
-            points = points - steps / np.maximum(1, 4 * lengths / size)[:, None]
-            if not (lengths > 1e-8 * size).any():
-                break
-    found: list[np.ndarray] = []
-    for guess in points[lengths < 1e-4 * size]:
-        is_new = all(np.linalg.norm(guess - known) > 1e-3 * size for known in found)
-        if is_new and (point := model.fixed_point(guess)) is not None:
-            found.append(point)
-    return found

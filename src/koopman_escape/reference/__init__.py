@@ -1,15 +1,16 @@
-"""What follows from a two-dimensional model's equations, computed without sampling."""
+"""What follows from the equations of a model of one or two variables, computed without sampling."""
 
-from koopman_escape.reference.budget import error_budget
-from koopman_escape.reference.geometry import line_distances
-from koopman_escape.reference.paths import (
+from koopman_escape.asymptotics.paths import (
     basin_boundary,
     full_prefactor,
     instanton,
     relaxation_path,
 )
+from koopman_escape.reference.budget import error_budget
+from koopman_escape.reference.geometry import line_distances
 from koopman_escape.reference.solution import COARSE, RESOLUTION, solve
 from koopman_escape.reference.stopping import killed_process, mean_first_passage
+from koopman_escape.reference.wells import unsolvable
 
 __all__ = [
     "COARSE",
@@ -23,4 +24,5 @@ __all__ = [
     "mean_first_passage",
     "relaxation_path",
     "solve",
+    "unsolvable",
 ]

@@ -6,17 +6,19 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape.asymptotics import theory
+from koopman_escape.asymptotics.paths import require_plane
 from koopman_escape.errors import InputError
 from koopman_escape.io.netcdf import TIME
 from koopman_escape.models.model import Model
 from koopman_escape.reference.datasets import disagreement, labelled
-from koopman_escape.reference.domain import check_resolution, grid_pair, make_grid
+from koopman_escape.reference.domain import check_resolution, survey_of
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.levels import Level, basin_level, evaluate
 from koopman_escape.reference.modes import Modes, leading_modes, slow_modes
 from koopman_escape.reference.passage import LINE_RESOLUTION, SHALLOW, Killed, kill, look_warning
 from koopman_escape.reference.projection import project_on_polynomials
+from koopman_escape.reference.switching import distinct_wells
 
 _TOLERANCE = 0.03  # the second grid's error is several times the first's
 
@@ -55,23 +57,26 @@ def error_budget(
     `edmd_time` along `edmd_rung` is 1/|λ₂| for law, exact, time_step and dictionary.
     The `*_error` are changes on a second grid, and the attribute `warning` says what is doubtful.
     """
+    require_plane(model)
+    if any(model.periods):
+        raise InputError("The error budget's polynomials do not suit angles. Leave it out.")
     if len(model.starts) != 2:
         raise InputError(f"The error budget needs two wells, not {len(model.starts)}.")
     if look < dt:
         raise InputError(f"A look every {look} is more often than a step of {dt}. Use look ≥ dt.")
     check_resolution(resolution)
-    mode_grids = grid_pair(model, max(0.72 * resolution, min(resolution, 56)))
-    grids = grid_pair(model, resolution, SHALLOW)
-    rough = leading_modes(model, discretise(model, make_grid(model, 36), reach=5), 2)
+    survey = survey_of(model)
+    mode_grids = survey.grid_pair(max(0.72 * resolution, min(resolution, 56)))
+    grids = survey.grid_pair(resolution, SHALLOW)
+    rough = leading_modes(survey, discretise(model, survey.make_grid(36), reach=5), 2)
     # Mirror images need one solution only, on every line that shares the symmetry.
-    mirrored = model.point_symmetric and np.allclose(model.attractors[0], -model.attractors[1])
-    basins = {well: basin_level(model, well, grids[0].box) for well in range(1 if mirrored else 2)}
+    basins = {well: basin_level(model, well, grids[0]) for well in distinct_wells(model)}
     fine, check = (
         _climb(model, mode_grid, grid, rough, basins, dt, look, degree, lag, learnt)
         for mode_grid, grid in zip(mode_grids, grids, strict=True)
     )
 
-    has_law = model.has_potential and theory.is_isotropic(model)
+    has_law = not theory.lawless(model)
     law = np.mean([theory.escape_time(model, well) for well in (0, 1)]) if has_law else np.nan
     escapes, escapes_check, edmd, edmd_check = (
         np.array([law, *ladder.values()])

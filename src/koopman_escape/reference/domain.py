@@ -1,47 +1,80 @@
-"""The part of the plane that the process visits, and grids that cover it."""
+"""The region that the process visits, and grids that cover it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import ndimage
 
 from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
-from koopman_escape.reference.generator import discretise
-from koopman_escape.reference.grid import Grid, require_plane
+from koopman_escape.reference.generator import coefficients, discretise
+from koopman_escape.reference.grid import Grid
+from koopman_escape.reference.wells import Well, wells_of
 
 DEPTH = 12.0  # a grid ends where the density is e^-DEPTH of that at the pass between the wells
 _LEAST_PASS = 6.0  # shallow wells need the same room as deep ones for their faster modes
 _SURVEY_NODES = 90
+_LINE_FACTOR = 10  # one variable gets this many times the nodes of an axis in the plane
+
+Height = Callable[[np.ndarray], np.ndarray]  # about −log(density), at points (dimension, n)
 
 
 @dataclass(frozen=True)
-class _Survey:
-    """A rough −log(density), counted from its value at the highest pass between the wells."""
+class Survey:
+    """A rough −log(density) on a grid, less its value `zero` at the highest pass between wells."""
 
+    model: Model
     grid: Grid
     depth: np.ndarray
+    zero: float
 
+    @property
+    def wells(self) -> tuple[Well, ...]:
+        return wells_of(self.model)
 
-def make_grid(model: Model, resolution: float, depth: float = DEPTH) -> Grid:
-    """About resolution² nodes on the region where the density is above e^-depth of the pass's."""
-    survey = _survey(model)
-    visited = survey.grid.connected(survey.depth < depth, model.attractors[0])
-    widths = np.sqrt(np.diagonal(well_covariances(model), axis1=1, axis2=2).min(axis=0))
-    area = visited.sum() * survey.grid.spacing.prod()
-    spacing = widths * np.sqrt(area / widths.prod()) / resolution
-    grid = Grid.covering(_bounds(survey.grid, visited), spacing)
-    low = grid.field(survey.grid.interpolate(survey.depth, grid.points) < depth, outside=False)
-    # Opening removes spurs one node wide, in which the drift could trap the process.
-    low = ndimage.binary_opening(ndimage.binary_fill_holes(low), np.ones((3, 3)))
-    return grid.restricted(grid.connected(low.ravel(), model.attractors[0]))
+    @cached_property
+    def passes(self) -> np.ndarray:
+        """The `depth` (well,) of each well's lowest way into another."""
+        wells = self.wells
+        return np.array([_pass_height(self.grid, self.depth, wells, first) for first in wells])
 
+    @property
+    def barriers(self) -> np.ndarray:
+        """The fall (well,) in log(density) from each attractor to its pass."""
+        return self.passes - self.depth[[self.grid.nearest(well.point) for well in self.wells]]
 
-def grid_pair(model: Model, resolution: float, depth: float = DEPTH) -> tuple[Grid, Grid]:
-    """A grid, and a coarser one on a smaller region that shows up both kinds of error."""
-    return make_grid(model, resolution, depth), make_grid(model, 0.78 * resolution, depth - 1)
+    def make_grid(self, resolution: float, depth: float = DEPTH) -> Grid:
+        """In the plane resolution² nodes, where the density is above e^-depth of the pass's."""
+        home = self.wells[0].point
+        visited = self.grid.connected(self.depth < depth, home)
+        widths = np.min([well.widths for well in self.wells], axis=0)
+        volume = visited.sum() * self.grid.spacing.prod()
+        spacing = widths * (volume / widths.prod()) ** (1 / len(widths))
+        spacing /= _nodes_across(self.model, resolution)
+        grid = Grid.covering(_bounds(self.grid, visited), spacing, self.grid.angles)
+        low = grid.solid(self.grid.interpolate(self.depth, grid.points) < depth)
+        return grid.restricted(grid.connected(low & _is_defined(self.model, grid.points), home))
+
+    def grid_pair(self, resolution: float, depth: float = DEPTH) -> tuple[Grid, Grid]:
+        """A grid, and a coarser one on a smaller region that shows up both kinds of error."""
+        return self.make_grid(resolution, depth), self.make_grid(0.78 * resolution, depth - 1)
+
+    def rarity(self, grid: Grid) -> np.ndarray:
+        """A smooth, rough −log(density) at the nodes (n,), zero at the pass between the wells."""
+        return np.nan_to_num(self.grid.interpolate(self.depth, grid.points), nan=self.depth.max())
+
+    def wall_warning(self) -> list[str]:
+        """One warning if the process comes up to states where its equation has no value."""
+        walled = ndimage.binary_dilation(~self.grid.inside)[self.grid.inside]
+        if self.depth[walled].min(initial=np.inf) > -np.log(2e-3):
+            return []
+        return [
+            "The process comes up to states where the drift or the noise is not finite, and is "
+            "reflected there: define both beyond them."
+        ]
 
 
 def check_resolution(resolution: int) -> None:
@@ -50,85 +83,95 @@ def check_resolution(resolution: int) -> None:
         raise InputError(f"The resolution is {resolution}. Choose one from 30 to 250.")
 
 
-def rarity(model: Model, grid: Grid) -> np.ndarray:
-    """A smooth, rough −log(density) at the nodes (n,), zero at the pass between the wells."""
-    survey = _survey(model)
-    return np.nan_to_num(survey.grid.interpolate(survey.depth, grid.points), nan=survey.depth.max())
+@lru_cache(maxsize=16)
+def survey_of(model: Model, height: Height | None = None) -> Survey:
+    """Widen a box around the wells until it holds the region down to DEPTH.
 
-
-def well_covariances(model: Model) -> np.ndarray:
-    """The covariance (well, 2, 2) of the process linearised at each attractor."""
-    covariances = []
-    for well, point in enumerate(model.attractors):
-        jacobian = model.jacobian(point)
-        covariance = linalg.solve_continuous_lyapunov(jacobian, -model.noise @ model.noise.T)
-        variances = np.linalg.eigvalsh(covariance)
-        if np.linalg.eigvals(jacobian).real.max() >= 0 or variances[0] <= 1e-12 * variances[1]:
-            raise InputError(
-                f"The reference needs stable fixed points around which the noise spreads both "
-                f"ways, and start {well} of {model.path.name} is not near one. "
-                "Check `starts` and `noise`."
-            )
-        covariances.append(covariance)
-    return np.array(covariances)
-
-
-@lru_cache(maxsize=8)
-def _survey(model: Model) -> _Survey:
-    """Widen a box around the wells until it holds the region down to DEPTH."""
-    require_plane(model)
-    theory.separation(model)  # refuses starts that share a well
-    wells = model.attractors
-    margins = 8 * np.sqrt(np.diagonal(well_covariances(model), axis1=1, axis2=2))
-    box = np.stack([(wells - margins).min(axis=0), (wells + margins).max(axis=0)], axis=1)
+    Without a `height`, the density comes from the quasipotential or from a rough solution.
+    """
+    wells = wells_of(model)
+    ends = np.hstack(
+        [well.orbit + way * 8 * well.widths[:, None] for well in wells for way in (-1, 1)]
+    )
+    box = np.stack([ends.min(axis=1), ends.max(axis=1)], axis=1)
+    periods = {axis: period for axis, period in enumerate(model.periods) if period}
+    for axis, period in periods.items():
+        box[axis] = np.array([0, period]) + model.space.cuts[axis]
     for _ in range(10):
-        grid = Grid.covering(box, np.diff(box)[:, 0] / _SURVEY_NODES)
-        height = _log_rarity(model, grid)
-        height = height - max(_pass_height(grid, height, wells), height.min() + _LEAST_PASS)
-        needed = _bounds(grid, grid.connected(height < DEPTH, wells[0]))
+        spacing = np.diff(box)[:, 0] / _nodes_across(model, _SURVEY_NODES)
+        grid = Grid.covering(box, spacing, list(periods))
+        grid = grid.restricted(grid.connected(_is_defined(model, grid.points), wells[0].point))
+        heights = _log_rarity(model, grid) if height is None else height(grid.points)
+        zero = max(_pass_height(grid, heights, wells), heights.min() + _LEAST_PASS)
+        needed = _bounds(grid, grid.connected(heights - zero < DEPTH, wells[0].point))
         touches = (needed - box) * [-1, 1] > 0
+        touches[list(periods)] = False
         if not touches.any():
-            return _Survey(grid, height)
+            return Survey(model, grid, heights - zero, zero)
         box = np.where(touches, box + 0.2 * np.diff(box) * [-1, 1], box)
     raise InputError(
-        f"The density of {model.path.name} does not fall off away from its wells, or is too "
-        "narrow to resolve. The reference needs a confining drift and a moderate noise."
+        f"The density of {model.name} does not fall off away from its wells, or is too narrow to "
+        "resolve. The reference needs a confining drift, and `periods` for an angle."
     )
 
 
+def quasipotential_height(model: Model, points: np.ndarray) -> Height | None:
+    """2Φ/α², if at `points` the model's potential is its quasipotential."""
+    if not (model.has_potential and theory.is_isotropic(model)):
+        return None
+    slope = model.derivative(model.potential, points)
+    mismatch = (slope * (model.drift(points) + slope)).sum(axis=0)
+    if not np.abs(mismatch).max() < 1e-6 * (slope**2).sum(axis=0).max():
+        return None
+    # With a torque Φ falls with every turn, and the density does not follow it.
+    turns = np.diag([period or 0.0 for period in model.periods])[..., None]
+    heights = model.potential(points)
+    for turn in turns[turns.any(axis=(1, 2))]:
+        if np.abs(model.potential(points + turn) - heights).max() > 1e-9 * np.ptp(heights):
+            return None
+    return lambda states: 2 * model.potential(states) / theory.variance(model)
+
+
+def _nodes_across(model: Model, resolution: float) -> float:
+    return resolution * (_LINE_FACTOR if model.dimension == 1 else 1)
+
+
+def _is_defined(model: Model, points: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        drift, covariance = coefficients(model, points)
+    return np.isfinite(drift).all(axis=0) & np.isfinite(covariance).all(axis=(0, 1))
+
+
 def _log_rarity(model: Model, grid: Grid) -> np.ndarray:
-    if _has_quasipotential(model, grid.points):
-        return 2 * model.potential(grid.points) / (model.noise[0] @ model.noise[0])
+    if height := quasipotential_height(model, grid.points):
+        return height(grid.points)
     generator = discretise(model, grid, reach=3)
     sources = np.zeros(grid.points.shape[1])
-    sources[[grid.nearest(point) for point in model.attractors]] = 1
+    sources[[grid.nearest(well.point) for well in wells_of(model)]] = 1
     shift = 1e-12 * np.abs(generator.matrix.diagonal()).max()
     density = np.abs(generator.resolvent(shift).solve(sources, trans="T"))
     # The tails are under-resolved and change sign, so take their envelope.
-    envelope = ndimage.maximum_filter(grid.field(density), 3)
-    return ndimage.gaussian_filter(-np.log(envelope + 1e-300), 1, mode="nearest").ravel()
+    envelope = ndimage.maximum_filter(grid.field(density, outside=0), 3, mode=grid.modes)
+    return grid.smoothed(-np.log(envelope[grid.inside] + 1e-300), 1)
 
 
-def _has_quasipotential(model: Model, points: np.ndarray) -> bool:
-    if not (model.has_potential and theory.is_isotropic(model)):
-        return False
-    slope = model.derivative(model.potential, points)
-    mismatch = (slope * (model.drift(points) + slope)).sum(axis=0)
-    return bool(np.abs(mismatch).max() < 1e-6 * (slope**2).sum(axis=0).max())
-
-
-def _pass_height(grid: Grid, height: np.ndarray, wells: np.ndarray) -> float:
-    """The lowest level of `height` below which all wells are joined."""
-    nodes = [grid.nearest(point) for point in wells]
+def _pass_height(
+    grid: Grid, height: np.ndarray, wells: tuple[Well, ...], first: Well | None = None
+) -> float:
+    """The lowest level of `height` below which all wells are joined, or `first` to any other."""
+    nodes = [grid.nearest(well.point) for well in wells]
+    needed, home = (len(wells), wells[0]) if first is None else (2, first)
     levels = np.sort(height)
     low, high = 0, len(levels) - 1
     while low < high:
         middle = (low + high) // 2
-        joined = grid.connected(height <= levels[middle], wells[0])[nodes].all()
+        joined = grid.connected(height <= levels[middle], home.point)[nodes].sum() >= needed
         low, high = (low, middle) if joined else (middle + 1, high)
     return float(levels[low])
 
 
 def _bounds(grid: Grid, keep: np.ndarray) -> np.ndarray:
     points = grid.points[:, keep]
-    return np.stack([points.min(axis=1) - grid.spacing, points.max(axis=1) + grid.spacing], axis=1)
+    box = np.stack([points.min(axis=1) - grid.spacing, points.max(axis=1) + grid.spacing], axis=1)
+    box[list(grid.angles)] = grid.box[list(grid.angles)]
+    return box

@@ -10,6 +10,7 @@ between the nodes.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +29,7 @@ class Generator:
     jumps: sparse.coo_array  # (n, n), without the diagonal
     exit_nodes: np.ndarray  # (m,)
     exit_weights: np.ndarray  # (m,)
-    exit_points: np.ndarray  # (2, m)
+    exit_points: np.ndarray  # (dimension, m)
 
     @cached_property
     def matrix(self) -> sparse.csc_array:
@@ -56,48 +57,76 @@ def factorise(matrix: sparse.sparray) -> SuperLU:
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options=options)
 
 
+def with_fixed_values(matrix: sparse.sparray, sets: np.ndarray) -> np.ndarray:
+    """Solutions (k, n) of matrix·u = 0 off the `sets` (k, n): 1 on one set, 0 on the others."""
+    solutions, free = sets.astype(float), ~sets.any(axis=0)
+    rows = matrix.tocsr()[free]
+    solutions[:, free] = factorise(-rows[:, free]).solve(rows @ solutions.T).T
+    return solutions
+
+
+def covariance_at(model: Model, points: np.ndarray) -> np.ndarray:
+    """Q = σσᵀ at `points` (dimension, ...), of shape (dimension, dimension, ...)."""
+    noise = model.noise_at(points)
+    return np.einsum("ik...,jk...->ij...", noise, noise)
+
+
 def coefficients(model: Model, points: np.ndarray, dt: float = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Drift (2, n) and noise covariance (2, 2, n) of the equation that Euler–Maruyama follows.
+    """Drift (d, n) and noise covariance (d, d, n) of the equation that Euler–Maruyama follows.
 
     To first order in dt these are F − (dt/2)(F·∇F + ½ Q:∇∇F) and Q − (dt/2)(JQ + QJᵀ).
     """
     if not 0 <= dt < np.inf:
         raise InputError(f"The time step is {dt}. Give a positive one, or 0 for the exact process.")
-    drift, noise = model.drift(points), model.noise @ model.noise.T
-    if not np.isfinite(drift).all():
-        raise InputError(
-            f"The drift of {model.path.name} is not finite everywhere that the noise can reach. "
-            "Define it on the whole plane."
-        )
-    covariance = np.repeat(noise[..., None], points.shape[1], axis=2)
+    drift, covariance = model.drift(points), covariance_at(model, points)
     if dt == 0:
         return drift, covariance
+    if not model.is_additive:
+        raise InputError(
+            f"The bias of a time step is known for additive noise only, and that of {model.name} "
+            "depends on the state. Use dt=0."
+        )
     jacobian = model.jacobian(points)
     change = np.einsum("ijn,jn->in", jacobian, drift)
-    change += np.einsum("ijkn,jk->in", model.derivative(model.jacobian, points), noise) / 2
-    stretch = np.einsum("ijn,jk->ikn", jacobian, noise)
+    change += np.einsum("ijkn,jkn->in", model.derivative(model.jacobian, points), covariance) / 2
+    stretch = np.einsum("ijn,jkn->ikn", jacobian, covariance)
     return drift - dt / 2 * change, covariance - dt / 2 * (stretch + stretch.swapaxes(0, 1))
 
 
 def discretise(
     model: Model, grid: Grid, reach: int, dt: float = 0, level: np.ndarray | None = None
 ) -> Generator:
-    """The generator with stencils of `reach` nodes a side, which is of order 2·reach − 1.
+    """The generator of a model, or of its Euler–Maruyama scheme with the step `dt`."""
+    return assemble(grid, *coefficients(model, grid.points, dt), reach, level)
 
-    `level` (x, y) is positive on the grid's nodes. The process is absorbed where it falls to
+
+def assemble(
+    grid: Grid,
+    drift: np.ndarray,
+    covariance: np.ndarray,
+    reach: int,
+    level: np.ndarray | None = None,
+) -> Generator:
+    """drift·∇ + ½ covariance:∇∇ with stencils of `reach` nodes a side, of order 2·reach − 1.
+
+    The field `level` is positive on the grid's nodes. The process is absorbed where it falls to
     zero between a node and a neighbour outside, and reflected at any other edge.
     """
-    drift, covariance = coefficients(model, grid.points, dt)
     drift = drift / grid.spacing[:, None]
     diffusion = covariance / (2 * np.outer(grid.spacing, grid.spacing)[..., None])
-    # A mixed derivative is the second derivative along a diagonal less those along the axes.
-    mixed, still = diffusion[0, 1], np.zeros(drift.shape[1])
-    lines = [
-        ((1, 0), drift[0], diffusion[0, 0] - np.abs(mixed)),
-        ((0, 1), drift[1], diffusion[1, 1] - np.abs(mixed)),
-        ((1, 1), still, np.maximum(mixed, 0)),
-        ((1, -1), still, np.maximum(-mixed, 0)),
-    ]
+    still = np.zeros(drift.shape[1])
+    lines: list[tuple[tuple[int, ...], np.ndarray, np.ndarray]]
+    if len(drift) == 1:
+        lines = [((1,), drift[0], diffusion[0, 0])]
+    else:
+        # A mixed derivative is the second derivative along a diagonal less those along the axes.
+        mixed = diffusion[0, 1]
+        lines = [
+            ((1, 0), drift[0], diffusion[0, 0] - np.abs(mixed)),
+            ((0, 1), drift[1], diffusion[1, 1] - np.abs(mixed)),
+            ((1, 1), still, np.maximum(mixed, 0)),
+            ((1, -1), still, np.maximum(-mixed, 0)),
+        ]
     parts = [
         _along(grid, np.array(way), speed, spread, reach, level)
         for way, speed, spread in lines
@@ -115,6 +144,29 @@ def discretise(
     return Generator(grid, jumps, rows[~stays], weights[~stays], ends)
 
 
+def gradient(
+    grid: Grid, vectors: np.ndarray, reach: int, level: np.ndarray | None = None
+) -> np.ndarray:
+    """Gradients (k, dimension, n) of vectors (k, n), which are 0 where the field `level` is."""
+    slopes = []
+    for way, step in zip(np.eye(len(grid.axes), dtype=int), grid.spacing, strict=True):
+        line = _stencils(grid, way, reach, level)
+        ends = np.where(line.nodes >= 0, vectors[:, line.nodes], 0)
+        slopes.append(((ends - vectors[:, None]) * line.centred).sum(axis=1) / step)
+    return np.stack(slopes, axis=1)
+
+
+class _Stencils(NamedTuple):
+    """Points (2·reach, n) on a line through each node, and weights of u(point) − u(node)."""
+
+    nodes: np.ndarray  # −1 for a point on an absorbing line, or for none
+    offsets: np.ndarray
+    forward: np.ndarray  # of the first derivative, leaning one node ahead
+    backward: np.ndarray
+    centred: np.ndarray
+    second: np.ndarray
+
+
 def _along(
     grid: Grid,
     way: np.ndarray,
@@ -124,51 +176,71 @@ def _along(
     level: np.ndarray | None,
 ) -> tuple[np.ndarray, ...]:
     """Rows, columns (−1: absorbed), weights of speed·∂ and of spread·∂², and absorbing points."""
+    line = _stencils(grid, way, reach, level)
+    # Changing sides at once where the drift changes sign would leave ripples in the densities.
+    lean = np.tanh(speed / np.maximum(spread, np.finfo(float).eps * np.abs(speed) + 1e-300))
+    first = speed * ((1 + lean) / 2 * line.forward + (1 - lean) / 2 * line.backward)
+    second = spread * line.second
+    place, rows = np.nonzero((first != 0) | (second != 0))
+    columns = line.nodes[place, rows]
+    gone = columns < 0
+    reached = np.outer(way * grid.spacing, line.offsets[place, rows][gone])
+    ends = grid.points[:, rows[gone]] + reached
+    return rows, columns, first[place, rows], second[place, rows], ends
+
+
+def _stencils(grid: Grid, way: np.ndarray, reach: int, level: np.ndarray | None) -> _Stencils:
     nodes_behind, behind = _walk(grid, -way, reach, level)
     nodes_ahead, ahead = _walk(grid, way, reach, level)
-    room_behind, room_ahead = (behind > 0).sum(axis=0), (ahead > 0).sum(axis=0)
-    offsets = np.concatenate([-behind, ahead])
+    nodes, all_offsets = (
+        np.concatenate([nodes_behind, nodes_ahead]),
+        np.concatenate([-behind, ahead]),
+    )
+    # Nodes far from any edge share their weights, so one of them stands for all.
+    special = nodes.min(axis=0) < 0
+    plain = special.argmin()
+    special[plain] = True
+    stand_in = np.cumsum(special) - 1
+    stand_in[~special] = stand_in[plain]
+
+    offsets = all_offsets[:, special]
     rank = np.arange(reach)[:, None]
 
     def stencil(count_behind: np.ndarray, count_ahead: np.ndarray) -> np.ndarray:
         return np.concatenate([rank < count_behind, rank < count_ahead]) & (offsets != 0)
 
+    room_behind, room_ahead = (offsets != 0).reshape(2, reach, -1).sum(axis=1)
     both = np.minimum(room_behind, room_ahead)
     # Accuracy matters at an absorbing line, so stencils there reach further on the open side.
-    absorbs_behind = ((nodes_behind < 0) & (behind > 0)).any(axis=0)
-    absorbs_ahead = ((nodes_ahead < 0) & (ahead > 0)).any(axis=0)
-    width = both + 2 * np.where(room_behind < room_ahead, absorbs_behind, absorbs_ahead)
+    absorbs = ((nodes[:, special] < 0) & (offsets != 0)).reshape(2, reach, -1).any(axis=1)
+    width = both + 2 * np.where(room_behind < room_ahead, *absorbs)
     against = np.minimum(width, reach - 1)
-    # Changing sides at once where the drift changes sign would leave ripples in the densities.
-    lean = np.tanh(speed / np.maximum(spread, np.finfo(float).eps * np.abs(speed) + 1e-300))
-    first = (1 + lean) / 2 * _lagrange(offsets, stencil(against, against + 1))[0]
-    first += (1 - lean) / 2 * _lagrange(offsets, stencil(against + 1, against))[0]
-    centred = stencil(np.maximum(width, 1), np.maximum(width, 1))
-    second = np.where(both > 0, _lagrange(offsets, centred)[1], centred / _nonzero(abs(offsets)))
-    first, second = speed * first, spread * second
-    place, rows = np.nonzero((first != 0) | (second != 0))
-    columns = np.concatenate([nodes_behind, nodes_ahead])[place, rows]
-    gone = columns < 0
-    ends = grid.points[:, rows[gone]] + np.outer(way * grid.spacing, offsets[place, rows][gone])
-    return rows, columns, first[place, rows], second[place, rows], ends
+    forward = _lagrange(offsets, stencil(against, against + 1))[0]
+    backward = _lagrange(offsets, stencil(against + 1, against))[0]
+    around = stencil(np.maximum(width, 1), np.maximum(width, 1))
+    centred, second = _lagrange(offsets, around)
+    second = np.where(both > 0, second, around / _nonzero(abs(offsets)))
+    weights = (each[:, stand_in] for each in (forward, backward, centred, second))
+    return _Stencils(nodes, all_offsets, *weights)
 
 
 def _walk(
     grid: Grid, way: np.ndarray, reach: int, level: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Node numbers and distances (reach, n) of the points met along `way`; distance 0 for none."""
-    i, j = np.add(np.nonzero(grid.inside), reach)
-    numbers = np.pad(grid.field(np.arange(len(i)), outside=-1), reach, constant_values=-1)
+    places = np.add(np.nonzero(grid.inside), reach)
+    numbers = grid.padded(grid.field(np.arange(places.shape[1]), outside=-1), reach, outside=-1)
     steps = np.arange(reach + 1)[:, None]
-    path = i + steps * way[0], j + steps * way[1]
-    open_ = np.logical_and.accumulate(numbers[path] >= 0)
+    path = tuple(place + steps * step for place, step in zip(places, way, strict=True))
+    met = numbers[path]
+    open_ = np.logical_and.accumulate(met >= 0)
     distances = np.where(open_, steps, 0.0)[1:]
     if level is not None:
-        heights = np.pad(level, reach, constant_values=np.nan)[path]
+        heights = grid.padded(level, reach, outside=np.nan)[path]
         step, node = np.nonzero(open_[:-1] & (heights[1:] <= 0))
         before, after = heights[step, node], heights[step + 1, node]
         distances[step, node] = step + np.maximum(before / (before - after), 1e-4)
-    return np.where(open_, numbers[path], -1)[1:], distances
+    return np.where(open_, met, -1)[1:], distances
 
 
 def _lagrange(offsets: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from koopman_escape.asymptotics.paths import basin_boundary, check_window, require_plane
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.reference.datasets import labelled
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.levels import Level, distance_to, evaluate, zero_crossings
-from koopman_escape.reference.paths import basin_boundary, check_window
 
 
 def line_distances(
@@ -24,10 +24,11 @@ def line_distances(
     `rms` is √(∫ d² ρ ds / ∫ ρ ds), and 95 % of that weight is within `quantile95`.
     Both are infinite if `learnt` has no zero on the grid.
     """
+    require_plane(model)
     if len(model.starts) != 2:
         raise InputError(f"Line distances need two wells, not {len(model.starts)}.")
     density = solution["density"].transpose("x", "y").values
-    grid = Grid(solution["x"].values, solution["y"].values, np.ones(density.shape, dtype=bool))
+    grid = Grid((solution["x"].values, solution["y"].values), np.ones(density.shape, dtype=bool))
     box = grid.box if window is None else check_window(window)
     finer = Grid.covering(grid.box, grid.spacing / 2)
     zeros, normals = zero_crossings(finer, evaluate(learnt, finer.points))

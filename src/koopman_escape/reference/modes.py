@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_escape.models.model import Model
-from koopman_escape.reference.domain import rarity
+from koopman_escape.reference.domain import Survey
 from koopman_escape.reference.generator import Generator
 from koopman_escape.reference.grid import Grid
+from koopman_escape.reference.wells import Well, wells_of
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,47 @@ class Modes:
         values, right, left = self.values[which], self.right[which], self.left[which]
         return Modes(self.grid, values, right, left, self.converged)
 
+    @property
+    def mass(self) -> np.ndarray:
+        """The stationary probability of each node, if the first mode is the stationary one."""
+        return (self.left[0] / self.left[0].sum()).real
 
-def leading_modes(model: Model, generator: Generator, count: int) -> Modes:
-    """The `count` eigenvalues of largest real part, and the last one's conjugate if it has one."""
+    def scale(self, wells: tuple[Well, ...], index: int) -> complex:
+        """The divisor that gives a real slow Koopman mode a range of 2 over the attractors."""
+        if index == 0 or self.values[index].imag != 0:
+            return unit_scale(self.right[index], self.mass)
+        mode = self.right[index].real
+        levels = np.array([self.grid.interpolate(mode, well.orbit).mean() for well in wells])
+        return np.ptp(levels) / 2 * np.sign(levels.argmax() - levels.argmin())
+
+
+def unit_scale(mode: np.ndarray, mass: np.ndarray) -> complex:
+    """The divisor that leaves a mean square of 1, and a positive value where |mode·mass| peaks."""
+    weight = np.abs(mode * mass)
+    # Symmetric peaks tie, so take the first of the nearly highest.
+    peak = mode[np.argmax(weight > 0.99 * weight.max())]
+    return np.sqrt(np.abs(mode) ** 2 @ np.abs(mass)) * peak / np.abs(peak)
+
+
+def leading_modes(survey: Survey, generator: Generator, count: int) -> Modes:
+    """The `count` eigenvalues of largest real part, and the last one's conjugate if it has one.
+
+    The ones nearest to zero, one a well, come first: a cycle's phase may outlast the switching.
+    """
+    model = survey.model
     # A shift as large as the wells' frequencies brings their harmonics within reach.
     shift = 1.5 * np.abs(_well_rates(model)).max()
     solve = generator.resolvent(shift).solve
     # Scaled by √ρ the generator is close to normal, and its Ritz values can be trusted.
-    scale = np.exp(-rarity(model, generator.grid) / 2)
+    scale = np.exp(-survey.rarity(generator.grid) / 2)
     start = scale * _smooth_functions(generator.grid.points, len(model.starts))
     right, right_done = _krylov(lambda u: solve((u / scale).T).T * scale, start, count, shift)
     left, left_done = _krylov(
         lambda p: solve((p * scale).T, trans="T").T / scale, start, len(right), shift
     )
-    return _project(generator, right / scale, left * scale, right_done and left_done)
+    modes = _project(generator, right / scale, left * scale, right_done and left_done)
+    sizes = np.abs(modes.values)
+    return modes[np.argsort(sizes > np.sort(sizes)[len(model.starts) - 1], kind="stable")]
 
 
 def transfer(modes: Modes, generator: Generator) -> Modes:
@@ -97,13 +125,13 @@ def _orthonormal(rows: np.ndarray) -> np.ndarray:
 
 
 def _well_rates(model: Model) -> np.ndarray:
-    return np.linalg.eigvals(np.moveaxis(model.jacobian(model.attractors.T), -1, 0))
+    return np.concatenate([well.rates for well in wells_of(model)])
 
 
 def _smooth_functions(points: np.ndarray, count: int) -> np.ndarray:
     """Fixed sums of long waves: they hold every slow mode, and little of the fast ones."""
     random = np.random.default_rng(0)
-    waves = random.normal(size=(12, 2)) / points.std(axis=1)
+    waves = random.normal(size=(12, len(points))) / points.std(axis=1)
     phases = random.uniform(0, 2 * np.pi, (12, 1))
     return random.normal(size=(count, 12)) @ np.cos(waves @ points + phases)
 
@@ -115,7 +143,7 @@ def _krylov(
 
     One start vector a well separates the modes that equal wells have almost in common.
     """
-    width, limit = len(start), 14 * count + 120
+    width, limit = len(start), min(14 * count + 120, start.shape[1] - 3 * len(start))
     basis = np.empty((limit + 2 * width, start.shape[1]))
     relation = np.zeros((len(basis), len(basis)))
     basis[:width] = np.linalg.qr(start.T)[0].T

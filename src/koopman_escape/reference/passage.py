@@ -10,10 +10,10 @@ from scipy.sparse.linalg import LinearOperator, SuperLU, eigs
 from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
-from koopman_escape.reference.domain import well_covariances
-from koopman_escape.reference.generator import Generator, discretise, factorise
+from koopman_escape.reference.generator import Generator, discretise, with_fixed_values
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.levels import distance_to, zero_crossings
+from koopman_escape.reference.wells import core_levels, wells_of
 
 # −ζ(½)/√(2π): the mean overshoot of a Gaussian random walk, in units of its step
 OVERSHOOT = 0.5825971579390107
@@ -40,8 +40,7 @@ class Killed:
         """The mean time spent at each node."""
         grid = self.generator.grid
         # Bilinear weights, since the attractor need not be a node.
-        offsets = np.abs((grid.points.T - self.start) / grid.spacing)
-        source = np.maximum(1 - offsets, 0).prod(axis=1)
+        source = np.maximum(1 - np.abs(grid.steps_from(self.start)), 0).prod(axis=0)
         return self._factors.solve(source / source.sum(), trans="T")
 
     @property
@@ -89,7 +88,15 @@ def kill(
     """
     if not 0 <= look < np.inf:
         raise InputError(f"`look` is {look}. Give a positive time, or 0 to look all the time.")
-    start = model.attractors[well]
+    region, field = killed_region(model, grid, level, well, look)
+    return Killed(discretise(model, region, _REACH, dt, field), wells_of(model)[well].point)
+
+
+def killed_region(
+    model: Model, grid: Grid, level: np.ndarray, well: int, look: float = 0
+) -> tuple[Grid, np.ndarray]:
+    """The nodes around an attractor where `level` (n,) keeps its sign, and it as a field."""
+    start = wells_of(model)[well].point
     side = np.sign(grid.interpolate(level, start[:, None])[0])
     if not side * level[grid.nearest(start)] > 0:
         raise InputError(
@@ -100,10 +107,9 @@ def kill(
     if look > 0:
         level = _moved_outward(model, grid, level, look)
     # A node that is all but on the line, as one at a symmetric saddle is, counts as on it.
-    change = np.hypot(*np.gradient(grid.field(level)))[grid.inside]
+    change = np.linalg.norm(grid.differences(level), axis=0)[grid.inside]
     level = np.where(np.abs(level) < 2e-4 * change, 0, level)
-    region = grid.restricted(grid.connected(level > 0, start))
-    return Killed(discretise(model, region, _REACH, dt, grid.field(level)), start)
+    return grid.restricted(grid.connected(level > 0, start)), grid.field(level)
 
 
 def line_error(fine: Any, coarse: Any, resolution: int) -> np.ndarray:
@@ -127,23 +133,25 @@ def look_warning(model: Model, look: float) -> list[str]:
 
 
 def committors(model: Model, grid: Grid) -> np.ndarray:
-    """The probability (well, n) that each well's core is the first to be reached.
+    """The probability (well, n) that each well's core is the first to be reached."""
+    cores = _cores(model, grid) < 0
+    return with_fixed_values(discretise(model, grid, _REACH).matrix, cores)
 
-    A core is the ellipse of one standard deviation around an attractor, kept within a quarter of
-    the way to the next.
-    """
-    cores = []
-    for point, covariance in zip(model.attractors, well_covariances(model), strict=True):
-        offsets = grid.points - point[:, None]
-        core = (offsets * np.linalg.solve(covariance, offsets)).sum(axis=0) < 1
-        core &= np.hypot(*offsets) < np.sort(np.hypot(*(model.attractors - point).T))[1] / 4
-        core[grid.nearest(point)] = True
-        cores.append(core)
-    chances = np.array(cores, dtype=float)
-    free = ~np.any(cores, axis=0)
-    rows = discretise(model, grid, _REACH).matrix[free]
-    chances[:, free] = factorise(-rows[:, free]).solve(rows @ chances.T).T
-    return chances
+
+def dwell_times(model: Model, grid: Grid, wells: range) -> np.ndarray:
+    """The mean time from the attractor of each of `wells` to the core of any other."""
+    cores = _cores(model, grid)
+    levels = (np.delete(cores, well, axis=0).min(axis=0) for well in wells)
+    return np.array([kill(model, grid, level, well).mean_time for well, level in enumerate(levels)])
+
+
+def _cores(model: Model, grid: Grid) -> np.ndarray:
+    """`core_levels` at the nodes, with at least one node in each core."""
+    levels = core_levels(model, grid.points)
+    for level, well in zip(levels, wells_of(model), strict=True):
+        centre = grid.nearest(well.point)
+        level[centre] = min(level[centre], -1e-2)
+    return levels
 
 
 def _moved_outward(model: Model, grid: Grid, level: np.ndarray, look: float) -> np.ndarray:
@@ -151,5 +159,5 @@ def _moved_outward(model: Model, grid: Grid, level: np.ndarray, look: float) -> 
     if not line.size:
         return level
     distance, nearest = distance_to(line, normals, grid.spacing.max(), grid.points)
-    noise_across = np.linalg.norm(model.noise.T @ normals[:, nearest], axis=0)
-    return np.sign(level) * distance + OVERSHOOT * noise_across * np.sqrt(look)
+    noise_across = np.linalg.norm((model.noise_at(line) * normals[:, None]).sum(axis=0), axis=0)
+    return np.sign(level) * distance + OVERSHOOT * noise_across[nearest] * np.sqrt(look)

@@ -1,131 +1,155 @@
-"""The generator of a two-dimensional model, solved on grids of several sizes."""
+"""The generator of a model of one or two variables, solved on grids of several sizes."""
+
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from koopman_escape.asymptotics import theory
-from koopman_escape.errors import InputError
+from koopman_escape.errors import InputError, Remarks
 from koopman_escape.io.netcdf import RATE, TIME
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import disagreement, labelled
-from koopman_escape.reference.domain import DEPTH, check_resolution, grid_pair, make_grid, rarity
-from koopman_escape.reference.generator import discretise
-from koopman_escape.reference.grid import Grid
-from koopman_escape.reference.levels import basin_level
-from koopman_escape.reference.modes import Modes, leading_modes, slow_modes, transfer
-from koopman_escape.reference.passage import committors, kill, line_error
+from koopman_escape.reference import weak
+from koopman_escape.reference.datasets import axes_of, density_unit, disagreement, labelled
+from koopman_escape.reference.domain import Survey, check_resolution, survey_of
+from koopman_escape.reference.generator import Generator, discretise
+from koopman_escape.reference.modes import Modes, leading_modes, transfer, unit_scale
+from koopman_escape.reference.switching import REACH, Switching, Times, solve_directly
 
 RESOLUTION = 90
 COARSE = 52
-_FIELD_TOLERANCE = 0.02  # of the slow Koopman modes, whose range is 2
-# What the grid's edge may add to a slow and to a fast eigenvalue unseen by the second grid
-_EDGE_ERRORS = np.exp(-DEPTH), 1e-4
+_SLOW_TOLERANCE, _TOLERANCE = 2e-3, 1e-2  # of the slow rates, and of all else
+_FAST_EDGE_ERROR = 1e-4  # what the grid's edge may add to a fast eigenvalue unseen by the second
 _FAST_DEPTH = 6.0  # faster Koopman modes grow outward, and feel the grid's edge beyond this
+_UNKNOWN = np.nan * (1 + 1j)
 
 
 def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dataset:
-    """The leading modes, stationary density, committors and first-passage times of a model.
+    """The leading modes, stationary density, committors, and each well's exit and dwell time.
 
-    The grid has about `resolution`² nodes. `count` modes are returned, one more if that completes
-    a conjugate pair. Every `*_error` rests on the change on a second grid, and the attribute
-    `warning` is empty unless one is too large. docs/reference.md has the conventions.
+    The grid has about `resolution`² nodes in the plane; at weak noise it is refined until the rates
+    settle. `count` modes are returned, one more if that completes a conjugate pair. Every `*_error`
+    rests on the change on a second grid, and the attribute `warning` is empty unless one is too
+    large. The attribute `note` says why a value is NaN. docs/reference.md has the conventions.
+
+    >>> from koopman_escape import Model
+    >>> line = Model.from_functions(drift=lambda x, p: x - x**3, noise=0.1, starts=[-1, 1])
+    >>> f"{solve(line, count=3).tau.item():.3e}"
+    '1.161e+22'
     """
     wells = len(model.starts)
     if not wells < count <= 60:
         raise InputError(f"`count` is {count}. Ask for {wells + 1} to 60 modes.")
     check_resolution(resolution)
-    grid, check = grid_pair(model, resolution)
-    rough_grid = make_grid(model, max(resolution // 2, min(resolution * 3 // 4, 40)))
-    rough = leading_modes(model, discretise(model, rough_grid, reach=5), count)
-    generator = discretise(model, grid, reach=6)
-    slow = slow_modes(model, generator, rough)
-    slow_check = slow_modes(model, discretise(model, check, reach=6), rough)
-    rough_fast = rough[np.arange(len(slow.values), len(rough.values))]
-    fast = transfer(rough_fast, generator) if len(rough_fast.values) else slow[np.arange(0)]
+    is_weak = weak.is_weak(model)
+    survey = survey_of(model, weak.height_of(model)) if is_weak else survey_of(model)
+    grid = survey.make_grid(resolution)
+    rough_grid = survey.make_grid(max(resolution // 2, min(resolution * 3 // 4, 40)))
+    rough = leading_modes(survey, discretise(model, rough_grid, reach=5), count)
+    generator = discretise(model, grid, REACH)
+    route = _between_deep_wells if is_weak else solve_directly
+    slow = route(survey, generator, rough, resolution)
+    fast, fast_errors = _fast_modes(generator, rough, len(slow.modes.values))
 
-    values = np.concatenate([[0], slow.values[1:], fast.values])
-    others = np.concatenate([slow_check.values[1:], rough_fast.values])
-    errors = np.append(0, np.abs(values[1:, None] - others).min(axis=1))
-    errors += np.abs(values) * np.where(np.arange(len(values)) < wells, *_EDGE_ERRORS)
-    mass = (slow.left[0] / slow.left[0].sum()).real
-    right, left = _normalised(model, grid, mass, slow, fast)
-    right[1:wells, ~_agreeing(slow, slow_check, right[1:wells], mass)] = np.nan * (1 + 1j)
-    right[wells:, rarity(model, grid) > _FAST_DEPTH] = np.nan * (1 + 1j)
-    chances = np.where(np.isnan(right[1]), np.nan, committors(model, grid).clip(0, 1))
-    times, times_check = _passage_times(model, grid, check)
-    time_errors = line_error(times, times_check, resolution)
+    remarks = Remarks(warnings=survey.wall_warning())
+    remarks.warnings += disagreement("slow rates", np.array(slow.relative_error), _SLOW_TOLERANCE)
+    if slow.modes.values[1].real >= 0 or not (rough.converged or is_weak):
+        remarks.warn("The spectrum did not converge: raise the resolution or lower `count`.")
+    if len(slow.modes.values) > wells:
+        remarks.warn("No mode of its own marks the switching: check `starts`, or raise `count`.")
+    if np.isnan(slow.exit_times.values).any():
+        remarks.note("`first_passage` is NaN for a well whose basin's boundary was not found.")
+    dwell_times = _vouched_for(slow.dwell_times, "dwell_time", remarks)
+    exit_times, relative = slow.exit_times, fast_errors / np.abs(fast.values)
+    # Deep wells leave `tau` sound where the rest is not, so the rest is withheld and not warned of.
+    doubtful = np.logical_or.accumulate(~(relative <= _TOLERANCE) | (not rough.converged)) & is_weak
+    if is_weak:
+        exit_times = _vouched_for(exit_times, "first_passage", remarks)
+        if doubtful.any():
+            remarks.note("Fast modes that the grid does not resolve at this noise are NaN.")
+    else:
+        known = exit_times.relative_errors[~np.isnan(exit_times.values)]
+        remarks.warnings += disagreement("fast eigenvalues", relative, _TOLERANCE)
+        remarks.warnings += disagreement("first-passage times", known, _TOLERANCE)
 
-    relative = errors[1:] / np.abs(values[1:])
-    has_boundary = ~np.isnan(times)
-    warnings = [
-        *disagreement("slow rates", relative[: wells - 1], 2e-3),
-        *disagreement("fast eigenvalues", relative[wells - 1 :], 1e-2),
-        *disagreement("first-passage times", (time_errors / times)[has_boundary], 1e-2),
-    ]
-    if not rough.converged or values[1].real >= 0:
-        warnings.append("The spectrum did not converge: raise the resolution or lower `count`.")
-    if not has_boundary.all():
-        warnings.append("A well has no saddle on its boundary, and so no first-passage time.")
-
-    koopman, densities = grid.field(right, np.nan * (1 + 1j)), grid.field(left, 0)
-    plane, modal = ("x", "y"), ("mode", "x", "y")
+    values = np.concatenate([[0], slow.modes.values[1:], np.where(doubtful, _UNKNOWN, fast.values)])
+    errors = np.concatenate([[0], slow.errors[1:], np.where(doubtful, np.nan, fast_errors)])
+    right, left = _normalised(survey, slow, fast)
+    right[np.isnan(values)] = left[np.isnan(values)] = _UNKNOWN
+    koopman, densities = grid.field(right, _UNKNOWN), grid.field(left, 0)
+    chances = np.where(slow.trusted, slow.committors.clip(0, 1), np.nan)
+    space, per_area = tuple(axes_of(grid)), density_unit(grid)
     gap = np.abs(values[1].real)
     return labelled(
         {
-            "x": ("x", grid.x, "first variable", "1"),
-            "y": ("y", grid.y, "second variable", "1"),
+            **axes_of(grid),
             "mode": ("mode", np.arange(1, len(values) + 1), "mode number", "1"),
             "well": ("well", np.arange(wells), "well number", "1"),
             "eigenvalue": ("mode", values, "eigenvalue", RATE),
             "eigenvalue_error": ("mode", errors, "error of the eigenvalue", RATE),
             "tau": ((), 1 / gap, "slowest time scale, 1/|Re λ₂|", TIME),
-            "tau_error": ((), errors[1] / gap**2, "error of tau", TIME),
-            "koopman": (modal, koopman, "Koopman mode", "1"),
-            "fokker_planck": (modal, densities, "density mode", "1/area"),
-            "density": (plane, densities[0].real.clip(0), "stationary density", "1/area"),
-            "committor": (("well", *plane), grid.field(chances), "chance to get here first", "1"),
-            "first_passage": ("well", times, "mean time to the basin boundary", TIME),
-            "first_passage_error": ("well", time_errors, "error of first_passage", TIME),
+            "tau_error": ((), errors[1] / gap / gap, "error of tau", TIME),
+            "koopman": (("mode", *space), koopman, "Koopman mode", "1"),
+            "fokker_planck": (("mode", *space), densities, "density mode", per_area),
+            "density": (space, densities[0].real.clip(0), "stationary density", per_area),
+            "committor": (("well", *space), grid.field(chances), "chance to get here first", "1"),
+            "first_passage": ("well", exit_times.values, "mean time to the basin boundary", TIME),
+            "first_passage_error": ("well", exit_times.errors, "error of first_passage", TIME),
+            "dwell_time": ("well", dwell_times.values, "mean time to another well's core", TIME),
+            "dwell_time_error": ("well", dwell_times.errors, "error of dwell_time", TIME),
         },
         resolution=resolution,
-        warning=" ".join(warnings),
+        warning=" ".join(remarks.warnings),
+        note=" ".join(remarks.notes),
     )
 
 
-def _normalised(
-    model: Model, grid: Grid, mass: np.ndarray, slow: Modes, fast: Modes
-) -> tuple[np.ndarray, np.ndarray]:
+def _between_deep_wells(
+    survey: Survey, generator: Generator, rough: Modes, resolution: int
+) -> Switching:
+    """The fluxes' answer. Beside a shallow well, which they do not suit, the better of the two."""
+    fluxes = weak.solve_by_fluxes(survey.model, generator.grid, resolution)
+    if fluxes.relative_error < 2 * weak.TOLERANCE or survey.barriers.min() > weak.DEEP:
+        return fluxes
+    direct = solve_directly(survey, generator, rough, resolution)
+
+    def better(first: Times, second: Times) -> Times:
+        return Times(*np.where(second.relative_errors < first.relative_errors, second, first))
+
+    return replace(
+        direct if direct.relative_error < fluxes.relative_error else fluxes,
+        exit_times=better(fluxes.exit_times, direct.exit_times),
+        dwell_times=better(fluxes.dwell_times, direct.dwell_times),
+    )
+
+
+def _fast_modes(generator: Generator, rough: Modes, slow: int) -> tuple[Modes, np.ndarray]:
+    """The modes of `rough` after the first `slow`, on the generator's grid, and their errors."""
+    rough = rough[np.arange(slow, len(rough.values))]
+    if not len(rough.values):
+        nothing = np.zeros((0, generator.grid.points.shape[1]))
+        return Modes(generator.grid, rough.values, nothing, nothing, True), np.zeros(0)
+    fast = transfer(rough, generator)
+    change = np.abs(fast.values[:, None] - rough.values).min(axis=1)
+    return fast, change + _FAST_EDGE_ERROR * np.abs(fast.values)
+
+
+def _vouched_for(times: Times, name: str, remarks: Remarks) -> Times:
+    """The times, with NaN for those whose error is too large."""
+    doubtful = ~(times.relative_errors <= _TOLERANCE) & ~np.isnan(times.values)
+    if doubtful.any():
+        remarks.note(f"`{name}` is NaN where its error would be above {100 * _TOLERANCE:g} %.")
+    return Times(*np.where(doubtful, np.nan, times))
+
+
+def _normalised(survey: Survey, slow: Switching, fast: Modes) -> tuple[np.ndarray, np.ndarray]:
     """Koopman modes φ and density modes ρ, both (mode, n), with ∫ ρ_k φ_k = 1."""
-    right = np.concatenate([slow.right, fast.right]).astype(complex)
-    left = np.concatenate([slow.left, fast.left]).astype(complex)
-    for index, mode in enumerate(right):
-        if 0 < index < len(slow.values) and slow.values[index].imag == 0:
-            levels = grid.interpolate(mode.real, model.attractors.T)
-            scale = np.ptp(levels) / 2 * np.sign(levels.argmax() - levels.argmin())
-        else:
-            weight = np.abs(mode * mass)
-            # Symmetric peaks tie, so take the first of the nearly highest.
-            peak = mode[np.argmax(weight > 0.99 * weight.max())]
-            scale = np.sqrt(np.abs(mode) ** 2 @ np.abs(mass)) * peak / np.abs(peak)
-        mode /= scale
-        left[index] *= scale / grid.spacing.prod()
+    modes, count = slow.modes, len(slow.modes.values)
+    scales = [modes.scale(survey.wells, index) for index in range(count)]
+    scales += [unit_scale(mode, modes.mass) for mode in fast.right]
+    factors = np.array(scales, dtype=complex)[:, None]
+    right = np.concatenate([modes.right, fast.right]) / factors
+    left = np.concatenate([modes.left, fast.left]) * factors / modes.grid.spacing.prod()
     right[0] = 1
+    right[1:count, ~slow.trusted] = _UNKNOWN
+    right[count:, survey.rarity(modes.grid) > _FAST_DEPTH] = _UNKNOWN
     return right, left
-
-
-def _agreeing(slow: Modes, check: Modes, modes: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """The nodes at which the slow modes of the second grid reproduce `modes`."""
-    points = slow.grid.points
-    basis = check.grid.resample(check.right, points).T
-    weight = np.sqrt(np.abs(mass))[:, None]
-    fitted = basis @ np.linalg.lstsq(weight * basis, weight * modes.T, rcond=None)[0]
-    covered = np.isfinite(check.grid.interpolate(check.grid.points[0], points))
-    return covered & (np.abs(fitted - modes.T).max(axis=1) < _FIELD_TOLERANCE)
-
-
-def _passage_times(model: Model, grid: Grid, check: Grid) -> np.ndarray:
-    times = np.full((2, len(model.starts)), np.nan)
-    for well in {well for saddle in theory.saddles(model) for well in saddle.wells}:
-        level = basin_level(model, well, grid.box)
-        times[:, well] = [kill(model, g, level(g.points), well).mean_time for g in (grid, check)]
-    return times

@@ -8,8 +8,8 @@ import xarray as xr
 from koopman_escape.asymptotics import theory
 from koopman_escape.io.netcdf import RATE, TIME
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import disagreement, labelled
-from koopman_escape.reference.domain import check_resolution, grid_pair
+from koopman_escape.reference.datasets import axes_of, density_unit, disagreement, labelled
+from koopman_escape.reference.domain import check_resolution, survey_of
 from koopman_escape.reference.levels import Level, basin_level, evaluate
 from koopman_escape.reference.passage import (
     LINE_RESOLUTION,
@@ -52,7 +52,7 @@ def killed_process(
 ) -> xr.Dataset:
     """First-passage time, leading eigenvalue and quasi-stationary density of one well's region.
 
-    The region is the piece around the attractor in which `level`, a function from points (2, n)
+    The region is the piece around the attractor in which `level`, a function from points (d, n)
     to values (n,), keeps its sign; without `level` it is the basin. `dt` > 0 replaces the process
     by its Euler–Maruyama scheme, and `look` > 0 tests the level only that often.
     """
@@ -63,17 +63,16 @@ def killed_process(
     rate_error = line_error(rate, check.quasi_stationary()[0], resolution)
     return labelled(
         {
-            "x": ("x", grid.x, "first variable", "1"),
-            "y": ("y", grid.y, "second variable", "1"),
+            **axes_of(grid),
             "first_passage": ((), time, "mean time from the attractor to the line", TIME),
             "first_passage_error": ((), time_error, "its error", TIME),
             "eigenvalue": ((), rate, "leading eigenvalue of the killed process", RATE),
             "eigenvalue_error": ((), rate_error, "error of the eigenvalue", RATE),
             "density": (
-                ("x", "y"),
+                tuple(axes_of(grid)),
                 grid.field(density.clip(0), outside=0),
                 "quasi-stationary density",
-                "1/area",
+                density_unit(grid),
             ),
         },
         well=well,
@@ -89,8 +88,8 @@ def _stop(
 ) -> tuple[Killed, Killed, list[str]]:
     theory.check_well(model, well)
     check_resolution(resolution)
-    grids = grid_pair(model, resolution, SHALLOW)
-    level = basin_level(model, well, grids[0].box) if level is None else level
+    grids = survey_of(model).grid_pair(resolution, SHALLOW)
+    level = basin_level(model, well, grids[0]) if level is None else level
     killed, check = (kill(model, g, evaluate(level, g.points), well, dt, look) for g in grids)
     notes = look_warning(model, look)
     if killed.is_absorbed:

@@ -9,7 +9,6 @@ from scipy.integrate import solve_ivp
 from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
-from koopman_escape.reference.grid import require_plane
 
 _POINTS_PER_LENGTH = 250  # points on a stretch as long as from an attractor to the saddle
 
@@ -48,8 +47,7 @@ def stable_manifold(model: Model, saddle: theory.Saddle, box: np.ndarray) -> np.
 def relaxation_path(model: Model, well: int = 0) -> np.ndarray:
     """The noise-free path ẋ = F from the lowest saddle of a well down to its attractor."""
     saddle = theory.exits(model, well)[0]
-    way = saddle.direction if well == saddle.wells[1] else -saddle.direction
-    return _evenly(model, saddle, _follow(model, model.drift, saddle, way)[1])
+    return _evenly(model, saddle, _follow(model, model.drift, saddle, saddle.towards(well))[1])
 
 
 def instanton(model: Model, well: int = 0) -> np.ndarray:
@@ -82,12 +80,13 @@ def _descent(model: Model, well: int) -> tuple[np.ndarray, np.ndarray]:
     way = vectors[:, values.real.argmax()].real
     # Both unstable directions lie in the cone where Φ falls, one half of which leads to the well.
     hessian = model.derivative(lambda state: model.derivative(model.potential, state), saddle.point)
-    inward = saddle.direction if well == saddle.wells[1] else -saddle.direction
+    inward = saddle.towards(well)
     falling = np.linalg.eigh(hessian)[1][:, 0]
     times, path = _follow(model, field, saddle, way * np.sign((way @ falling) * (inward @ falling)))
-    if np.linalg.norm(path[:, -1] - model.attractors[well]) > 1e-3 * _length(model, saddle):
+    missed = model.difference(path[:, -1], model.attractors[well])
+    if np.linalg.norm(missed) > 1e-3 * _length(model, saddle):
         raise InputError(
-            f"No instanton joins well {well} of {model.path.name} to its saddle. Check that the "
+            f"No instanton joins well {well} of {model.name} to its saddle. Check that the "
             "potential Φ satisfies (drift + ∇Φ)·∇Φ = 0."
         )
     return times, path
@@ -132,7 +131,8 @@ def _evenly(model: Model, saddle: theory.Saddle, curve: np.ndarray) -> np.ndarra
 
 
 def _length(model: Model, saddle: theory.Saddle) -> float:
-    return float(np.linalg.norm(model.attractors - saddle.point, axis=1).min())
+    offsets = model.difference(model.attractors.T, saddle.point[:, None])
+    return float(np.linalg.norm(offsets, axis=0).min())
 
 
 def _window(model: Model, window: Any) -> np.ndarray:
@@ -142,6 +142,15 @@ def _window(model: Model, window: Any) -> np.ndarray:
         return model.window
     margin = np.ptp(model.attractors, axis=0).max() / 2
     return np.stack([model.attractors.min(0) - margin, model.attractors.max(0) + margin], axis=1)
+
+
+def require_plane(model: Model) -> None:
+    """Refuse a model that does not have exactly two variables."""
+    if model.dimension != 2:
+        raise InputError(
+            f"Lines in the plane need a model with two variables, and {model.name} has "
+            f"{model.dimension}. Leave them out."
+        )
 
 
 def check_window(window: Any) -> np.ndarray:

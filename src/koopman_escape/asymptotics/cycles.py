@@ -1,0 +1,60 @@
+"""Closed orbits of the noise-free flow."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from koopman_escape.models.model import Model
+
+_SAMPLES = 400
+_ROUNDS = 12  # each twice as long as the last
+
+
+class Cycle(NamedTuple):
+    """One turn of a closed orbit. Its angles are not wrapped."""
+
+    points: np.ndarray  # (dimension, n), at even times
+    period: float
+
+
+def limit_cycle(model: Model, start: np.ndarray, backward: bool = False) -> Cycle | None:
+    """The closed orbit that the flow from `start` settles on; None if it rests, leaves or wanders.
+
+    With `backward` time runs in reverse, which finds a repelling orbit in the plane.
+    """
+    sign = -1 if backward else 1
+    size = max(float(np.ptp(model.starts, axis=0).max()), float(np.abs(start).max()))
+    rate = np.abs(np.linalg.eigvals(model.jacobian(start))).max()
+    duration = 20 / max(rate, np.linalg.norm(model.drift(start)) / size)
+
+    def gone(_: float, state: np.ndarray) -> float:
+        return float(100 * size - np.abs(model.difference(state, start)).max())
+
+    def section(_: float, state: np.ndarray) -> float:
+        return float(model.difference(state, origin) @ heading)
+
+    gone.terminal, section.direction = True, 1  # type: ignore[attr-defined]
+    origin = start
+    for _ in range(_ROUNDS):
+        heading = sign * model.drift(origin)
+        if not np.linalg.norm(heading) * duration > 1e-6 * size:
+            return None
+        orbit = solve_ivp(
+            lambda _, state: sign * model.drift(state),
+            (0, duration),
+            origin,
+            method="DOP853",
+            rtol=1e-8,
+            atol=1e-10 * size,
+            events=(gone, section),
+            dense_output=True,
+        )
+        if orbit.status != 0:
+            return None
+        for time in orbit.t_events[1][orbit.t_events[1] > 1e-6 * duration]:
+            turn = orbit.sol(np.linspace(0, time, _SAMPLES + 1))
+            if np.abs(model.difference(turn[:, -1], origin)).max() < 1e-5 * np.ptp(turn, 1).max():
+                return Cycle(turn[:, :-1], float(time))
+        origin, duration = orbit.y[:, -1], 2 * duration
+    return None
