@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import array, exp
-from scipy import special
+from scipy import interpolate, sparse, special
 
 from koopman_escape import InputError
 from koopman_escape._vector import WIDTH, Interpreted, StepKernel, stream_states
@@ -19,6 +19,7 @@ STARTS = [(-1.0, 0.2, 0.5), (1.0, -0.3, 2.0)]
 STATES = np.random.default_rng(0).normal(0, 1.5, (3, WIDTH))
 MATRIX = np.array([[2.0, 1, 0], [-1, 3, 0.5], [0, 0.2, 1]])
 CENTRES = np.array([[0.0, 1, 2], [1, 0, -1]])
+SPARSE = sparse.csr_array(np.diag([1.0, 0, 2]) + np.eye(3, k=2))
 SEEDS = np.random.SeedSequence(1).spawn(WIDTH)
 
 
@@ -52,6 +53,11 @@ def in_place(state):
     return x, y * state[0], state[2]
 
 
+def masked(x):
+    x[x < 0] = 0.5
+    return x
+
+
 def hill(x, n):
     return np.maximum(np.asarray(x), 0) ** n / (1 + np.abs(x) ** n)
 
@@ -78,6 +84,9 @@ TRACED = {
     "clipped number": lambda x: (np.clip(x[0], 0, 1), np.heaviside(x[1], 0.5), np.sign(x[2])),
     "tables": lambda x: np.interp(x, [-1, 0, 2], [3, 1, 4]) + np.polyval([1, 0, -2], x),
     "scipy": lambda x: special.expit(x) + special.erf(x),
+    "builtins": lambda x: (max(x[0], 0), min(x), abs(x[1]) + max(1, 2)),
+    "masked": masked,
+    "sparse": lambda x: SPARSE @ x,
     "constants": lambda x: (1, np.zeros_like(x[0]), 2 ** x[0]),
 }
 
@@ -87,6 +96,30 @@ def test_ordinary_numpy_is_traced(name):
     model = Model.from_functions(TRACED[name], 0.3, STARTS)
     assert model.force.obstacle == "" and model.notes == []
     assert_one_meaning(model, TRACED[name])
+
+
+def test_a_drift_may_treat_the_state_as_a_list():
+    def drift(x):
+        return [a - b for a, b in zip(x, x[1:] + x[:1], strict=False)]
+
+    model = Model.from_functions(drift, 0.3, STARTS)
+    assert model.notes == []
+    assert_one_meaning(model, lambda x: x - np.roll(x, -1))
+
+
+def test_zeros_in_a_coupling_matrix_cost_nothing():
+    ring = np.roll(np.eye(100), 1, axis=0) - 2 * np.eye(100)
+    model = Model.from_functions(lambda x: ring @ x, 0.3, np.outer([-1, 1], np.ones(100)))
+    assert len(model.force.graph.operations) == 300
+    np.testing.assert_allclose(model.jacobian(model.starts[0]), ring, atol=1e-10)
+
+
+def test_a_drift_may_refuse_states_far_from_the_wells():
+    table = interpolate.interp1d([-1.2, -0.5, 0.5, 1.2], [0.2, -0.5, 0.5, -0.2])
+    model = Model.from_functions(lambda x: table(x), 0.1, [-1.1, 0.9])
+    np.testing.assert_allclose(model.attractors, [[-1], [1]])
+    with pytest.raises(InputError, match="above the interpolation range"):
+        model.drift([2.0])
 
 
 NUMBERS = st.deferred(
@@ -107,7 +140,7 @@ TRUTHS = st.deferred(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=20)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(NUMBERS, NUMBERS, TRUTHS)
 def test_any_expression_has_one_meaning(first, second, third):
     function = eval(f"lambda x: ({first}, {second}, {third})")

@@ -75,6 +75,8 @@ def test_noise_may_be_a_number_a_diagonal_or_a_matrix(load, noise, matrix):
         ("0.3", "0.3\nwindow = [(2, -2), (0, 1)]", r"\(low, high\)"),
         (", -y", ", -y + __import__('random').random()", "different values for the same state"),
         (", -y", ", (y > 0) - (y < 0)", "line 6: TypeError.*boolean subtract"),
+        ("state, p", "t, state", "add its phase as a variable"),
+        ("p.a", "len(range(p.a))", r"write int\(p.name\)"),
         ("p.a", "p['a']", "line 6.*read as p.name"),
         ("0.3", "lambda state, p: state[2]", "noise.*line 3: IndexError"),
         ("0.3", "0.3\nperiods = [6.3]", "one entry for each of the 2 variables"),

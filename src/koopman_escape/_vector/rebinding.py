@@ -1,5 +1,6 @@
 """Copies of a user's function, and of its helpers, that see other objects under the same names."""
 
+import builtins
 import math
 import sysconfig
 from collections.abc import Callable, Iterator
@@ -36,8 +37,11 @@ def rebound(
             copy = FunctionType(value.__code__, namespace, None, value.__defaults__, cells)
             copy.__kwdefaults__ = value.__kwdefaults__
             copies[value] = finish(copy)
-            for name in set(_names(value.__code__)) & set(namespace):
-                namespace[name] = convert(namespace[name])
+            for name in set(_names(value.__code__)):
+                if name in namespace:
+                    namespace[name] = convert(namespace[name])
+                elif name in vars(builtins):
+                    namespace[name] = replace(vars(builtins)[name])
             for cell, original in zip(cells, originals, strict=True):
                 with suppress(ValueError):  # a name that is not yet assigned
                     cell.cell_contents = convert(original.cell_contents)

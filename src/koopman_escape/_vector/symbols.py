@@ -36,7 +36,7 @@ class Symbol(NDArrayOperatorsMixin):
         self.tape, self.slot, self.is_truth = tape, slot, is_truth
 
     def __bool__(self) -> bool:
-        raise UntraceableError("`if`, `while`, min or max on the state")
+        raise UntraceableError("`if` or `while` on the state")
 
     def __float__(self) -> float:
         raise UntraceableError("`math`, or something else that needs a plain number")
@@ -84,6 +84,11 @@ class SymbolArray(np.ndarray):
         if function.__module__ == "numpy.linalg" and not any(map(holds_symbols, args)):
             return function(*(np.array(each, float) for each in args), **kwargs)
         return tidy(super().__array_function__(function, (), args, kwargs))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if isinstance(key, SymbolArray) and np.ndim(value) == 0 and all(map(_is_truth, key.flat)):
+            key, value = ..., _where(key, value, self)  # as in x[x < 0] = 0
+        super().__setitem__(key, value)
 
     def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:  # type: ignore[override]
         return _each(lambda x: (x if isinstance(x, Symbol) else np.float64(x)).astype(dtype), self)
@@ -198,7 +203,7 @@ def _call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
     (out,) = options.pop("out", (None,))
     options.pop("dtype", None)
     if ufunc is np.matmul:
-        result = np.matmul(*map(_objects, inputs))
+        result = _matmul(*inputs)
     elif method == "__call__" and not options and all(np.ndim(each) == 0 for each in inputs):
         result = apply(ufunc, *(x[()] if isinstance(x, np.ndarray) else x for x in inputs))
     else:
@@ -210,6 +215,30 @@ def _call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
         return tidy(result)
     out[...] = result
     return out
+
+
+class _Zero:
+    """An entry of a matrix that adds no operation, so that a sparse coupling stays cheap."""
+
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> Any:
+        return other
+
+    def __mul__(self, other: Any) -> Any:
+        return self
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def _matmul(*factors: Any) -> Any:
+    pruned = (_each(lambda x: x if isinstance(x, Symbol) or x else _Zero(), f) for f in factors)
+    return _each(lambda x: 0.0 if isinstance(x, _Zero) else x, np.matmul(*map(_objects, pruned)))
+
+
+def _dot(a: Any, b: Any) -> Any:
+    are_matrices = {np.ndim(a), np.ndim(b)} <= {1, 2}
+    return _matmul(a, b) if are_matrices else tidy(np.dot(_objects(a), _objects(b)))
 
 
 def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -253,6 +282,7 @@ def _filled(like: Any, value: Any) -> Any:
 
 
 _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.dot: _dot,
     np.where: _where,
     np.select: _select,
     np.interp: _interp,

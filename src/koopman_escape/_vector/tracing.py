@@ -1,6 +1,7 @@
 """Calls a function of one state once, on symbols, and keeps what it did as a `Graph`."""
 
 from collections.abc import Callable
+from functools import partial, reduce
 from types import ModuleType
 from typing import Any
 
@@ -32,6 +33,10 @@ def trace(
 
 
 def _disguised(value: Any) -> Any:
+    if value is min or value is max:
+        return partial(_extreme, value)
+    if type(value).__module__.startswith("scipy.sparse") and not isinstance(value, type):
+        return value.toarray()
     if isinstance(value, ModuleType):
         origin = value.__name__
     elif callable(value) and not isinstance(value, type):
@@ -39,6 +44,14 @@ def _disguised(value: Any) -> Any:
     else:
         return value
     return _Numpy(value) if origin.split(".")[0] == "numpy" else value
+
+
+def _extreme(builtin: Any, *given: Any, **options: Any) -> Any:
+    """Python's min or max, which keeps the earlier value unless a later one beats it."""
+    values = list(given[0] if len(given) == 1 else given)
+    if options or not holds_symbols(values):
+        return builtin(values, **options)
+    return reduce(lambda a, b: np.where(b < a if builtin is min else b > a, b, a), values)
 
 
 class _Numpy:

@@ -67,13 +67,7 @@ def read_potential(source: Source, p: Parameters, probes: np.ndarray) -> Field:
 
 
 def check_drift(source: Source, drift: Formula, space: Space, probes: np.ndarray) -> None:
-    wells, dimension = space.starts.shape
-    if drift.size != dimension:
-        raise source.mistake(
-            f"drift returns {drift.size} components, but the starts have {dimension}. "
-            "Return one value for each variable"
-        )
-    force = drift(probes[:, :wells])
+    force = drift(probes[:, : len(space.starts)])
     if not np.isfinite(force).all():
         raise source.mistake("the drift is not finite next to the starts")
     check_periods(source, "drift", drift, space, probes)

@@ -2,9 +2,12 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+
+from koopman_escape.errors import InputError
 
 Field = Callable[[np.ndarray], np.ndarray]
 
@@ -47,6 +50,12 @@ class Flow:
         Newton's method alone would leap from a limit cycle to the focus inside it, or into the
         well of one of the `others`.
         """
+        try:
+            return self._follow(start, others)
+        except InputError:  # the drift has refused a state on the way
+            return None
+
+    def _follow(self, start: np.ndarray, others: np.ndarray) -> np.ndarray | None:
         nearby, rate = self._stable_zero(start)
         if nearby is not None and self.distance(nearby, start) < _CLOSE:
             return nearby
@@ -92,7 +101,10 @@ class Flow:
 
     def _stable_zero(self, guess: np.ndarray) -> tuple[np.ndarray | None, float]:
         """Newton's zero if it is stable, and its slowest rate of decay."""
-        if (point := self.zero(guess)) is None:
+        point = None
+        with suppress(InputError):  # Newton's method may leap to a state that the drift refuses
+            point = self.zero(guess)
+        if point is None:
             return None, 0
         rates = -np.linalg.eigvals(self.jacobian(point))
         slowest = float(rates.real.min())

@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from koopman_escape import _vector
 from koopman_escape._vector import Foreign, Graph, Interpreted, UntraceableError, trace
-from koopman_escape.models.source import Parameters, Source, takes_parameters
+from koopman_escape.models import calls
+from koopman_escape.models.source import Parameters, Source
+
+# A probe may lie where no path goes, so a function is free to refuse it with one of these.
+_REFUSALS = ValueError, AssertionError, LookupError, RuntimeError
+_FEW_OPERATIONS = 200
 
 
 class Formula:
@@ -26,18 +30,20 @@ class Formula:
         key: str,
         p: Parameters,
         probes: np.ndarray,
+        size: int | None = None,
         truncate_roots: bool = False,
     ) -> None:
         self._source, self._key, self._p = source, key, p
         self._function, self._truncate_roots = source.definitions[key], truncate_roots
         if not callable(self._function):
             raise source.mistake(f"`{key}` must be a function, {key}(state, p)")
-        self._arguments = (p,) if takes_parameters(self._function) else ()
+        self._arguments = (p,) if calls.takes_parameters(self._function) else ()
         self._action = f"calling {key}(state, p)"
-        self.shape = self._first_call(probes[:, 0])
+        self.shape = self._first_call(probes[:, 0], size)
         self.size = int(np.prod(self.shape))
-        self._probes, self._expected = probes, self.plainly(probes)
-        if not np.array_equal(self.plainly(probes[:, :4]), self._expected[:, :4], equal_nan=True):
+        self._probes, self._expected = probes, self.plainly(probes, excused=_REFUSALS)
+        again = self.plainly(probes[:, :4], excused=_REFUSALS)
+        if not np.array_equal(again, self._expected[:, :4], equal_nan=True):
             raise source.mistake(
                 f"{key} gives different values for the same state. Random numbers belong in "
                 "`noise`, and time in a phase variable"
@@ -53,13 +59,14 @@ class Formula:
         """The fastest way to run it that gives the values of plain calls."""
         if self.graph:
             return self.graph
-        function = self._function
-        if self._truncate_roots:
-            function = _vector.with_truncated_roots(function)
+        # Only now, since numba is slow to import.
+        from koopman_escape._vector import compile_with_numba, with_truncated_roots
+
+        function = with_truncated_roots(self._function) if self._truncate_roots else self._function
         parameters, variables = vars(self._p) if self._arguments else None, len(self._probes)
         with suppress(Exception):  # numba has many ways to refuse
-            compiled = _vector.compile_with_numba(
-                function, parameters, variables, self.size, self._as_number
+            compiled = compile_with_numba(
+                function, parameters, variables, self.size, self._form is calls.as_number
             )
             if self.agrees(compiled(self._probes)):
                 return compiled
@@ -71,9 +78,9 @@ class Formula:
         if self.graph:
             return []
         how = (
-            "numba cannot compile it faithfully either, so it runs in Python, thousands of times"
+            "numba cannot compile it faithfully either, so it runs in Python, over 10,000 times"
             if isinstance(self.program, Interpreted)
-            else "It is compiled with numba, which takes some seconds, and runs 5 to 50 times"
+            else "It is compiled with numba, which takes some seconds, and runs 10 to 100 times"
         )
         return [
             f"The {self._key} of {self._source.name} {self.obstacle}. {how} slower than vector "
@@ -82,6 +89,9 @@ class Formula:
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         """The values at `states` (variables, ...), of shape (size, ...)."""
+        is_long = self.graph and len(self.graph.operations) > _FEW_OPERATIONS
+        if states.ndim == 1 and is_long and not self._truncate_roots:
+            return self.plainly(states[:, None])[:, 0]  # whole arrays beat a long list of numbers
         return self.program(states.reshape(len(states), -1)).reshape(self.size, *states.shape[1:])
 
     def components(self, state: Sequence[Any], chosen: Sequence[int] | None = None) -> list[Any]:
@@ -101,16 +111,18 @@ class Formula:
         """Where among `states` (variables, n) the function as it is written gives NaN."""
         return np.isnan((self._untruncated or self.plainly)(states)).any(axis=0)
 
-    def plainly(self, states: np.ndarray, function: Any = None) -> np.ndarray:
-        """Plain calls at `states` (variables, n). Outside its domain a function is NaN."""
+    def plainly(self, states: np.ndarray, function: Any = None, excused: Any = ()) -> np.ndarray:
+        """Plain calls at `states` (variables, n): NaN outside the domain or on `excused` errors."""
         values = np.full((self.size, states.shape[1]), np.nan)
         with self._source.explaining(self._action), np.errstate(all="ignore"):
             for column, state in zip(values.T, np.array(states.T, float), strict=True):
                 try:
                     if np.isfinite(state).all():  # or a `while` might never end
-                        column[:] = _real(self._call(function or self._function, state)).ravel()
-                except (ArithmeticError, ValueError) as error:
-                    if isinstance(error, ValueError) and not _is_about_the_domain(error):
+                        column[:] = calls.real(
+                            self._call(function or self._function, state)
+                        ).ravel()
+                except Exception as error:
+                    if not (isinstance(error, excused) or calls.is_about_the_domain(error)):
                         raise
         return values
 
@@ -126,18 +138,29 @@ class Formula:
         return text + " ".join(f"{value:.8g}" for value in self._expected.flat)
 
     def _call(self, function: Any, state: np.ndarray) -> np.ndarray:
-        return _entries(function(state[0] if self._as_number else state, *self._arguments))
+        return calls.entries(function(self._form(state), *self._arguments))
 
-    def _first_call(self, state: np.ndarray) -> tuple[int, ...]:
-        """The shape of the result. One variable is passed as a number if the function takes one."""
-        errors = []
-        for self._as_number in (True, False) if len(state) == 1 else (False,):
+    def _first_call(self, state: np.ndarray, size: int | None) -> tuple[int, ...]:
+        """Find the form in which the function takes the state, and the shape of its result."""
+        errors, misfits = [], []
+        # On a list, `+` joins slices, which a drift may rely on.
+        for self._form in (calls.as_number, calls.as_array, list)[len(state) > 1 :]:
             try:
                 with np.errstate(all="ignore"):
-                    return _real(self._call(self._function, state.copy())).shape
+                    result = calls.real(self._call(self._function, state.copy()))
             except Exception as error:
-                errors.append(error)
-        raise self._source.failure(self._action, max(errors[::-1], key=self._progress))
+                errors += [] if self._form is list else [error]
+                continue
+            if size in (None, result.size):
+                return result.shape
+            misfits += [] if self._form is list else [result.size]
+        if misfits:
+            raise self._source.mistake(
+                f"{self._key} returns {misfits[-1]} components, but the starts have {size}. "
+                "Return one value for each variable"
+            )
+        cause = max(errors[::-1], key=self._progress)
+        raise self._source.failure(self._action, cause, calls.advice(self._function, cause))
 
     def _progress(self, error: Exception) -> tuple[bool, float]:
         """Of two ways to call a function, the one that got further shows the true mistake."""
@@ -167,30 +190,3 @@ class Formula:
         expected = self._expected[:, defined]
         typical = np.median(np.abs(expected), axis=1, keepdims=True)
         return np.allclose(values[:, defined], expected, rtol=1e-7, atol=1e-7 * typical)
-
-
-def _entries(value: Any) -> np.ndarray:
-    """A result as an array of objects. In one variable, (f,) may hold an array of one number."""
-    if value is None:
-        raise TypeError("it returns nothing; `return` is missing")
-    if isinstance(value, np.ndarray) or not hasattr(value, "__iter__"):
-        return np.asarray(value, dtype=object)
-    if isinstance(value, str | dict | set):
-        raise TypeError(f"it returns a {type(value).__name__}, and not numbers")
-    rows = [_entries(each) for each in value]
-    if len({row.shape for row in rows}) > 1:
-        if any(row.size != 1 for row in rows):
-            raise TypeError("the parts that it returns differ in length")
-        rows = [row.reshape(()) for row in rows]
-    return np.array([row.tolist() for row in rows], dtype=object)
-
-
-def _real(entries: np.ndarray) -> np.ndarray:
-    if any(isinstance(each, complex) for each in entries.flat):
-        raise ValueError("it returns a complex number, which is outside the domain of a model")
-    return entries.astype(float)
-
-
-def _is_about_the_domain(error: ValueError) -> bool:
-    """`math` raises where NumPy gives NaN, and its words vary with Python's version."""
-    return any(word in str(error) for word in ("domain", "expected a", "NaN", "range"))

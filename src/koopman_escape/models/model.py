@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from koopman_escape.errors import InputError
-from koopman_escape.models import checks
+from koopman_escape.models import calls, checks
 from koopman_escape.models.fixed_points import Flow
 from koopman_escape.models.formula import Formula
 from koopman_escape.models.noise import Noise
@@ -100,7 +100,7 @@ class Model:
         self.reduces_to: str | None = given.get("reduces_to")
         self.is_observed_directly = "observe" not in given
         probes = self.space.probes()
-        self.force = Formula(source, "drift", p, probes)
+        self.force = Formula(source, "drift", p, probes, self.dimension)
         checks.check_drift(source, self.force, self.space, probes)
         self.diffusion = Noise.read(source, p, probes)
         checks.check_periods(source, "noise", self.diffusion.at, self.space, probes)
@@ -186,7 +186,8 @@ class Model:
             return state
         with self._source.explaining("calling observe(state, p)"):
             observe = self._source.definitions["observe"]
-            seen = np.asarray(observe(np.array(state).reshape(len(state), -1), self._p))
+            given = (self._p,) if calls.takes_parameters(observe) else ()
+            seen = np.asarray(observe(np.array(state).reshape(len(state), -1), *given))
             return seen.reshape(len(seen), *state.shape[1:])
 
     def jacobian(self, point: Any) -> np.ndarray:

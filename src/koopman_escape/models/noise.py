@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from koopman_escape.models.calls import takes_parameters
 from koopman_escape.models.formula import Formula
-from koopman_escape.models.source import Parameters, Source, takes_parameters
+from koopman_escape.models.source import Parameters, Source
 
 
 @dataclass(frozen=True, eq=False)

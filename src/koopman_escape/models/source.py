@@ -1,6 +1,5 @@
 """Where a model's definitions come from, and how a mistake in them is reported."""
 
-import inspect
 import runpy
 import traceback
 from collections.abc import Iterator, Mapping
@@ -85,12 +84,13 @@ class Source:
         except Exception as error:
             raise self.failure(action, error) from None
 
-    def failure(self, action: str, error: Exception) -> InputError:
+    def failure(self, action: str, error: Exception, advice: str = "") -> InputError:
         frame = self.frame(error)
         place = f" at line {frame.lineno}" if frame else ""
-        code = f", in `{frame.line}`" if frame and frame.line else ""
+        code = f", in `{frame.line}`" if frame and frame.line and len(frame.line) < 80 else ""
         cause = " ".join(str(error).split()).rstrip(".")
-        return self.mistake(f"{action} failed{place}: {type(error).__name__}: {cause}{code}")
+        text = f"{action} failed{place}: {type(error).__name__}: {cause}{code}"
+        return self.mistake(f"{text}. {advice}" if advice else text)
 
     def frame(self, error: BaseException) -> traceback.FrameSummary | None:
         """The last line of the user's that led to `error`."""
@@ -102,22 +102,6 @@ class Source:
     def mistake(self, text: str) -> InputError:
         subject = f"Model file {self.path}" if self.path else f"Model '{self.name}'"
         return InputError(f"{subject}: {text}. See docs/models.md.")
-
-
-def takes_parameters(function: Any) -> bool:
-    """Whether `function` is written as f(state, p), and not as f(state)."""
-    try:
-        arguments = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):
-        return False
-    if isinstance(function, np.ufunc) or not arguments:
-        return False
-    second = arguments[:2][-1]
-    if second.kind == second.VAR_POSITIONAL:
-        return True
-    positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
-    unset = second.default is second.empty or second.default is None
-    return len(arguments) > 1 and positional and unset
 
 
 def _numbers(value: Any) -> Any:
