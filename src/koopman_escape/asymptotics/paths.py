@@ -7,6 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from koopman_escape.asymptotics import theory
+from koopman_escape.asymptotics.orbits import Bounded
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 
@@ -114,7 +115,7 @@ def _follow(
         lambda _, state: field(state),
         (0, 100 / rates.min()),
         saddle.point + 1e-5 * length * way,
-        method="DOP853",
+        method=Bounded,
         rtol=1e-7,
         atol=1e-9 * length,
         events=going,

@@ -17,6 +17,7 @@ from koopman_escape.reference.wells import Well, wells_of
 DEPTH = 12.0  # a grid ends where the density is e^-DEPTH of that at the pass between the wells
 _LEAST_PASS = 6.0  # shallow wells need the same room as deep ones for their faster modes
 _SURVEY_NODES = 90
+_HUGE = 1e100  # a coefficient beyond this counts as not finite
 _LINE_FACTOR = 10  # one variable gets this many times the nodes of an axis in the plane
 
 Height = Callable[[np.ndarray], np.ndarray]  # about −log(density), at points (dimension, n)
@@ -132,6 +133,15 @@ def quasipotential_height(model: Model, points: np.ndarray) -> Height | None:
     return lambda states: 2 * model.potential(states) / theory.variance(model)
 
 
+def rough_density(model: Model, grid: Grid, reach: int) -> np.ndarray:
+    """The stationary density (n,) up to a factor, if the wells are not deep."""
+    wells = wells_of(model)
+    sources = np.zeros(grid.points.shape[1])
+    sources[[grid.nearest(well.point) for well in wells]] = 1
+    shift = 1e-10 * max(np.abs(well.rates).max() for well in wells)
+    return np.abs(discretise(model, grid, reach).resolvent(shift).solve(sources, trans="T"))
+
+
 def _nodes_across(model: Model, resolution: float) -> float:
     return resolution * (_LINE_FACTOR if model.dimension == 1 else 1)
 
@@ -139,17 +149,13 @@ def _nodes_across(model: Model, resolution: float) -> float:
 def _is_defined(model: Model, points: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         drift, covariance = coefficients(model, points)
-    return np.isfinite(drift).all(axis=0) & np.isfinite(covariance).all(axis=(0, 1))
+    return (np.abs(drift) < _HUGE).all(axis=0) & (np.abs(covariance) < _HUGE).all(axis=(0, 1))
 
 
 def _log_rarity(model: Model, grid: Grid) -> np.ndarray:
     if height := quasipotential_height(model, grid.points):
         return height(grid.points)
-    generator = discretise(model, grid, reach=3)
-    sources = np.zeros(grid.points.shape[1])
-    sources[[grid.nearest(well.point) for well in wells_of(model)]] = 1
-    shift = 1e-12 * np.abs(generator.matrix.diagonal()).max()
-    density = np.abs(generator.resolvent(shift).solve(sources, trans="T"))
+    density = rough_density(model, grid, reach=3)
     # The tails are under-resolved and change sign, so take their envelope.
     envelope = ndimage.maximum_filter(grid.field(density, outside=0), 3, mode=grid.modes)
     return grid.smoothed(-np.log(envelope[grid.inside] + 1e-300), 1)

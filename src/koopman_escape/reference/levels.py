@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from koopman_escape.asymptotics import theory
-from koopman_escape.asymptotics.cycles import limit_cycle
+from koopman_escape.asymptotics.orbits import limit_cycle
 from koopman_escape.asymptotics.paths import stable_manifold
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model

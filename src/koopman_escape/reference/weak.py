@@ -6,9 +6,14 @@ import numpy as np
 
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
-from koopman_escape.reference.domain import DEPTH, Height, quasipotential_height, survey_of
+from koopman_escape.reference.domain import (
+    DEPTH,
+    Height,
+    quasipotential_height,
+    rough_density,
+    survey_of,
+)
 from koopman_escape.reference.fluxes import Fluxes
-from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.levels import basin_levels
 from koopman_escape.reference.modes import Modes, spectral_order
@@ -34,14 +39,11 @@ def height_of(model: Model) -> Height:
     louder = _louder(model)
     if is_weak(louder):
         fluxes = _refined(louder, _GUIDE_RESOLUTION, _GUIDE_TOLERANCE)[0]
-        grid, base, mass = fluxes.grid, fluxes.rarity, fluxes.shares @ fluxes.factors
+        grid, factor = fluxes.grid, np.abs(fluxes.shares @ fluxes.factors)
+        heights = fluxes.rarity - np.log(factor + 1e-300)
     else:
         grid = survey_of(louder).make_grid(_GUIDE_RESOLUTION)
-        base = np.zeros(grid.points.shape[1])
-        generator = discretise(louder, grid, reach=5)
-        factors = generator.resolvent(1e-12 * np.abs(generator.matrix.diagonal()).max())
-        mass = factors.solve(np.exp(-survey_of(louder).rarity(grid)), trans="T")
-    heights = base - np.log(np.abs(mass) + 1e-300)
+        heights = -np.log(rough_density(louder, grid, reach=5) + 1e-300)
     return grid.spline(2 * grid.smoothed(heights, 1), order=5)
 
 

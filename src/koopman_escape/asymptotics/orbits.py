@@ -1,14 +1,26 @@
-"""Closed orbits of the noise-free flow."""
+"""Orbits of the noise-free flow."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853, solve_ivp
 
 from koopman_escape.models.model import Model
 
+_MOST_CALLS = 200_000
 _SAMPLES = 400
 _ROUNDS = 12  # each twice as long as the last
+
+
+class Bounded(DOP853):
+    """A method for `solve_ivp` that ends an orbit which is stuck at a singularity of the flow."""
+
+    def step(self) -> Any:
+        message = super().step()
+        is_stuck = self.nfev > _MOST_CALLS or (self.nfev > 1000 and self.step_size < 1e-7 * self.t)
+        if self.status == "running" and is_stuck:
+            self.status: str = "finished"
+        return message
 
 
 class Cycle(NamedTuple):
@@ -44,13 +56,13 @@ def limit_cycle(model: Model, start: np.ndarray, backward: bool = False) -> Cycl
             lambda _, state: sign * model.drift(state),
             (0, duration),
             origin,
-            method="DOP853",
+            method=Bounded,
             rtol=1e-8,
             atol=1e-10 * size,
             events=(gone, section),
             dense_output=True,
         )
-        if orbit.status != 0:
+        if orbit.t[-1] < duration:
             return None
         for time in orbit.t_events[1][orbit.t_events[1] > 1e-6 * duration]:
             turn = orbit.sol(np.linspace(0, time, _SAMPLES + 1))
