@@ -88,6 +88,12 @@ def test_time_is_found_by_its_attributes(opened, stored, x, y, marks):
     assert (found.names, found.series.dt) == (["x"], 10)
 
 
+def test_millions_of_years_are_numbers(opened, stored, x):
+    time = ("time", -1e5 * STEPS[::-1], {"units": "years since 1950-01-01"})
+    found = opened(stored({"x": ("time", x)}, {"time": time}))
+    assert (found.series.dt, found.series.unit, found.dates) == (1e5, "years", None)
+
+
 def test_temperatures_named_t_are_data(opened, stored, x, y):
     found = opened(stored({"T": ("time", x), "t2": ("time", y)}, {"time": ("time", STEPS, DAILY)}))
     assert found.names == ["T", "t2"]
@@ -264,7 +270,7 @@ def test_annual_means_are_no_month_and_months_can_be_variables(opened, x):
     frame = pd.DataFrame(
         x.reshape(10, 12), pd.Index(range(1950, 1960), name="Year"), MONTHS.split()
     )
-    found = opened(frame.assign(Annual=frame.mean(axis=1)))
+    found = opened(frame.assign(Annual=frame.mean(axis=1)).sort_index(axis=1))
     assert_array_equal(found.x, x)
     assert "without 'Annual'" in found.notes
     assert_array_equal(opened(frame, columns="Feb").x, x[1::12])

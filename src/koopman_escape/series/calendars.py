@@ -57,6 +57,16 @@ class Calendar:
         except _NO_DATE:
             return ""
 
+    def reaches(self, times: np.ndarray) -> bool:
+        """Whether all these times have dates. Millions of years have none."""
+        ends, portable = np.array([times.min(), times.max()]), self.portable
+        try:
+            return all(map(self.date, ends)) and all(
+                map(portable.date, self.convert(ends, portable))
+            )
+        except _NO_DATE:
+            return False
+
     def year(self, time: float) -> float:
         """The year with its fraction, to within a few days."""
         moment = self._moment(time)
@@ -78,9 +88,10 @@ class Calendar:
         if not self.months:
             return target._number(self._moment(0)) + times * (self._length / target._length)
         whole = np.unique(np.floor(self.months * times[np.isfinite(times)]))
-        edges = np.union1d(whole, whole + 1) / self.months
+        edges = np.union1d(np.append(whole, 0), whole + 1) / self.months
         return np.interp(times, edges, [target._number(self._moment(edge)) for edge in edges])
 
+    @np.errstate(invalid="ignore")
     def days(self, year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
         """Days since the origin of dates given in parts; NaN where there is no such date."""
         valid = (year % 1 == 0) & (np.abs(year) < 1e5) & np.isin(month, np.arange(1, 13))

@@ -20,6 +20,7 @@ def blank_fills(values: np.ndarray, missing: Sequence[float | str]) -> None:
             values[(values == fill) | (values == float(np.float32(fill)))] = np.nan
 
 
+@np.errstate(invalid="ignore")
 def packed_days(numbers: np.ndarray, calendar: Calendar) -> np.ndarray:
     """The days of numbers YYYYMMDD.f, whose fraction is the time of day; NaN for other numbers."""
     year, rest = np.divmod(numbers, 10_000)

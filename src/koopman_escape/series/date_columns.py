@@ -81,6 +81,8 @@ def _find_parts(table: Table, options: Reading) -> dict[str, tuple[int, np.ndarr
         wanted = [i for i in columns if i not in taken and _is_named(table, i, part)]
         if not named and dated is None and (not found or _moves(_joined(found)[0]) < 0.9):
             wanted = [len(found)] if len(found) < len(columns) - 1 else []
+        elif wanted and found and _moves(_joined(found)[0]) < 0.75:
+            table.read(wanted[:1], 0, table.rows)  # The date needs it, so its faults are reported.
         fitting = [(i, v) for i in wanted[:3] if _fits(v := _values(table, i, options), part)]
         clocks = [i for i in columns if table.units.get(i) == "seconds" and "day" in found]
         if fitting:
@@ -157,6 +159,9 @@ def _from_parts(table: Table, options: Reading, remarks: Remarks) -> Table | Non
 def _month_columns(table: Table, year: int) -> list[int]:
     """Twelve columns headed by months in most European languages, their numbers, or seasons."""
     names = [name.casefold() for name in table.names]
+    short = [name[:3] for name in names]
+    if all(short.count(month) == 1 for month in _MONTHS):
+        return [short.index(month) for month in _MONTHS]
     for first in range(len(names) - 11):
         own = names[first : first + 12]
         initials = max(

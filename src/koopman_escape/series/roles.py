@@ -177,6 +177,7 @@ def _time_column(judged: _Columns, options: Reading, remarks: Remarks) -> int | 
     return time
 
 
+@np.errstate(all="ignore")
 def _disagree(table: Table, one: int, other: int) -> bool:
     """Whether two clocks differ by more than their unit and origin."""
     first, second = table.head(one), table.head(other)

@@ -9,6 +9,7 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.table import BLOCK_VALUES, Table
 
 JITTER = 0.15  # of a step: admits calendar months and rounded times
+MAX_FRAMES = 2**40  # far beyond what is accepted, and safe to count in integers
 _REPEATS = 0.05  # the share of rows that may repeat a time
 
 Window = tuple[float, float]
@@ -68,6 +69,7 @@ def counted_sampling(table: Table, step: float, window: Window) -> Sampling | No
     return Sampling(first * step, step, np.array([0]), np.array([first]), length)
 
 
+@np.errstate(over="ignore")
 def timed_sampling(table: Table, column: int, window: Window, remarks: Remarks) -> Sampling | None:
     """Every step must be near a whole multiple of the usual one; the multiples are gaps."""
     usual = origin = end = jitter = 0.0
@@ -80,7 +82,7 @@ def timed_sampling(table: Table, column: int, window: Window, remarks: Remarks) 
             usual = steps[np.abs(np.abs(steps) / middle - 1) <= 2 * JITTER].mean()
             origin = times[0]
             starts.append(np.array([[0], [rows[0]]]))
-        multiples = np.maximum(1, np.rint(steps / usual)).astype(np.int64)
+        multiples = np.rint(steps / usual).clip(1, MAX_FRAMES).astype(np.int64)
         misfit = np.abs(steps / usual - multiples)
         if misfit.max() > JITTER:
             return _straight_sampling(table, column, window, remarks)
@@ -137,7 +139,7 @@ def nearest_sampling(
     for rows, times in ordered_times(table, column, window, remarks, repeats=True):
         if origin is None:
             origin, step = float(times[0]), step if times[-1] >= times[0] else -step
-        position = (times - origin) / step
+        position = ((times - origin) / step).clip(max=MAX_FRAMES)
         frames = np.floor(position + 0.5)
         kept.append(_nearest(np.stack([frames, np.abs(position - frames), rows])))
     if origin is None:

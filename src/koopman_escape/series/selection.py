@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from koopman_escape.errors import InputError, Remarks, option
+from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.masks import fields_of, without_masked_cells
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.roles import Roles, assign_roles, doubt_direction
@@ -54,12 +55,24 @@ def open_series(data: Any, options: Reading, remarks: Remarks) -> Series:
         abs(first.sampling.step),
         "time" if time is None else table.names[time],
         calendar.unit if calendar else options.unit or _unit(table, time, options),
-        calendar if all(t.time_column in t.table.calendars for t in trajectories) else None,
+        calendar if calendar and _all_dated(trajectories, remarks) else None,
         options.backward,
         options.chunk_size or max(256, BLOCK_VALUES // 4 // len(names)),
         periods,
         fields_of(first),
     )
+
+
+def _all_dated(trajectories: list[Trajectory], remarks: Remarks) -> bool:
+    ends: dict[Calendar | None, list[float]] = {}
+    for trajectory in trajectories:
+        grid, time = trajectory.sampling, trajectory.time_column
+        calendar = None if time is None else trajectory.table.calendars.get(time)
+        ends.setdefault(calendar, []).extend([grid.origin, grid.origin + grid.step * grid.frames])
+    if all(calendar and calendar.reaches(np.array(times)) for calendar, times in ends.items()):
+        return True
+    remarks.note("Not all of the times have dates, so they are read as numbers.")
+    return False
 
 
 def _warn_of_lookalikes(labels: list[str], remarks: Remarks) -> None:

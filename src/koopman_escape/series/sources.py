@@ -90,9 +90,8 @@ def _file_tables(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
         path.suffix == ".mat" and b"\0" in magic
     ):
         return named_tables(source, hdf5.matlab_arrays(path, remarks), options, remarks)
-    if (magic.startswith(b"PAR1") and not magic.isascii()) or magic.startswith(b"PAR1\x15"):
-        with path.open("rb") as file:
-            return [frame_table(source, pd.read_parquet(file), remarks)]
+    if magic.startswith(b"PAR1\x15"):
+        return [frame_table(source, _read_parquet(path), remarks)]
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         return [excel.read_workbook(source, excel.xls_sheets(path), options, remarks)]
     if magic.startswith(b"PK\x03\x04"):
@@ -104,6 +103,15 @@ def _file_tables(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
         if "[Content_Types].xml" in names:
             return [excel.read_workbook(source, excel.xlsx_sheets(path), options, remarks)]
     return read_text(path, options, remarks)
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    with path.open("rb") as file:
+        file.seek(-4, os.SEEK_END)
+        if file.read() != b"PAR1":  # fastparquet would take whatever is there for the footer.
+            raise InputError(f"{path} is a Parquet file without its end. Copy or write it again.")
+        file.seek(0)
+        return pd.read_parquet(file)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_escape.series.sampling import JITTER, Sampling
+from koopman_escape.series.sampling import JITTER, MAX_FRAMES, Sampling
 
 GAP_FACTOR = 3
 _SUSTAINED, _NEARBY = 5, 100  # rows
@@ -53,7 +53,7 @@ def grid_step(records: Sequence[Measurements]) -> float:
 def held_sampling(record: Measurements, step: float) -> Sampling:
     """Each frame takes the nearest row, unless it lies in a gap."""
     step = step if record.times[-1] > record.times[0] else -step
-    position = (record.times - record.times[0]) / step
+    position = ((record.times - record.times[0]) / step).clip(max=MAX_FRAMES)
     intervals, nearest = np.diff(position), np.floor(position + 0.5)
     gaps = record.gaps & (intervals > 2)
     midway = np.floor(position[:-1] + intervals / 2)

@@ -125,26 +125,17 @@ def relative_time(variable: Variable) -> Variable:
     return replace(variable, fetch=fetch, attributes={**variable.attributes, **units})
 
 
-def calendar_of(store: Store, variable: Variable, remarks: Remarks) -> Calendar | None:
-    """The variable's calendar, if its origin and both of its ends are dates."""
+def calendar_of(variable: Variable, remarks: Remarks) -> Calendar | None:
+    """The variable's calendar, if its units count from a real date."""
     if variable.is_dated:
         return Calendar()
     units = variable.text("units")
     if not re.match(r"(?i)\w+ (since|after) ", units):
         return None
     calendar = Calendar.from_units(units, variable.text("calendar") or "standard")
-    if calendar and all(variable.sizes.values()):
-        with store.opened() as file:
-            key = tuple(slice(None, None, max(1, size - 1)) for size in variable.sizes.values())
-            ends = variable.fetch(file, key).ravel()
-        ends = ends[np.isfinite(ends)]
-        portable = calendar.portable
-        if all(map(calendar.date, ends)) and all(
-            map(portable.date, calendar.convert(ends, portable))
-        ):
-            return calendar
-    remarks.note(f"{variable.path!r} in {units!r} gives no dates, and is read as numbers.")
-    return None
+    if calendar is None:
+        remarks.note(f"{variable.path!r} in {units!r} gives no dates, and is read as numbers.")
+    return calendar
 
 
 def field_of(store: Store, variable: Variable, dimensions: list[str], first: int) -> Field:

@@ -36,7 +36,7 @@ def spread_sample(rows: Sequence, count: int = 300) -> Sequence:
 
 def is_cut_short(rows: Sequence[Row]) -> bool:
     """Whether the last row, which ends without a line break, stops in the middle."""
-    *earlier, last = rows[-21:]
+    *earlier, last = rows[-101:]
     if len(earlier) < 3 or not any(map(cells.is_value, last)):
         return False
     if len(last) < min(map(len, earlier)):

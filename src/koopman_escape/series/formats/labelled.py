@@ -67,7 +67,7 @@ def _record_tables(
         if variable in helpers and not cf.time_rank(variable):
             table.aside |= dict.fromkeys(places[name], helpers[variable])
         if count == 1:
-            _describe(table, first, store, variable, remarks)
+            _describe(table, first, variable, remarks)
         if len(others) > 1 or (count >= _MIN_CELLS and not others[0].startswith("axis")):
             table.fields.append(cf.field_of(store, variable, others, first))
         if count > 1 and analysed:
@@ -112,10 +112,8 @@ def _run_dimension(
     return next((d for d in dimensions if d in declared or RUN_DIMENSION.fullmatch(d)), None)
 
 
-def _describe(
-    table: Table, column: int, store: Store, variable: Variable, remarks: Remarks
-) -> None:
-    if calendar := cf.calendar_of(store, variable, remarks):
+def _describe(table: Table, column: int, variable: Variable, remarks: Remarks) -> None:
+    if calendar := cf.calendar_of(variable, remarks):
         table.calendars[column] = calendar
     if unit := variable.text("units"):
         table.units[column] = re.split(r"(?i) (since|after) ", unit)[0]

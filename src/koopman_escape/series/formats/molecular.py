@@ -16,7 +16,8 @@ Lines = list[tuple[int, str]]
 _PLUMED = re.compile(r"#! *FIELDS\s+(.*)")
 _COLVARS = re.compile(r"#\s+(step\s+\S.*)")
 _GRACE = re.compile(r"@\s*(title|type|[xy]axis|s\d+\s+legend|legend|with|target)\b", re.IGNORECASE)
-_BIAS = re.compile(r".*\.(r?bias|rct|work|force2|zed|neff|nker|acc|.*_cntr)|bias|(E|W|fa|x0)_.+")
+_PLUMED_BIAS = re.compile(r".*\.(r?bias|rct|work|force2|zed|neff|nker|acc|.*_cntr)|bias")
+_COLVARS_BIAS = re.compile(r"(E|W|fa|x0)_(?!kin|pot|tot).+")
 _RUN_LEGEND = re.compile(r"(?i)(run|rep|traj|walker|sim|seed)[a-z]*\W*\d+")
 
 
@@ -99,11 +100,13 @@ def _table(source: str, blocks: list[_Block], options: Reading, remarks: Remarks
             else [["" if i is None else row[i] for i in places] for row in block.rows]
         )
     numbers = np.concatenate([block.lines for block in blocks])
-    table = table_from_body(source, names, rows, numbers, [], options, remarks)
-    table.aside = {i: "bias" for i, name in enumerate(names) if _BIAS.fullmatch(name.split("[")[0])}
-    if biases := [names[i] for i in table.aside if np.any(table.head(i, table.rows) != 0)]:
-        _warn_of_bias(source, f"it has {listed(biases)}", remarks)
-    return table
+    return table_from_body(source, names, rows, numbers, [], options, remarks)
+
+
+def _set_bias_aside(table: Table, bias: re.Pattern[str], remarks: Remarks) -> None:
+    table.aside = {i: "bias" for i, name in enumerate(table.names) if bias.fullmatch(name)}
+    if acting := [table.names[i] for i in table.aside if np.any(table.head(i, table.rows) != 0)]:
+        _warn_of_bias(table.source, f"it has {listed(acting)}", remarks)
 
 
 def _warn_of_bias(source: str, sign: str, remarks: Remarks) -> None:
@@ -121,6 +124,7 @@ def _plumed(source: str, lines: Lines, options: Reading, remarks: Remarks) -> li
         if high > low:
             table.periods[column] = high - low
     table.time = 0 if table.names[0] == "time" else None
+    _set_bias_aside(table, _PLUMED_BIAS, remarks)
     return [table]
 
 
@@ -134,7 +138,7 @@ def _plumed_number(text: str) -> float:
 
 def _is_colvars(header: str, row: str) -> bool:
     match, fields = _COLVARS.match(header), re.findall(r"\([^)]*\)|\S+", row)
-    named = match and len(match[1].split()) == len(fields) and "," not in header
+    named = match and len(match[1].split()) == len(fields) and not re.search(r",|\btime\b", header)
     return bool(named and fields[0].isdecimal() and "," not in re.sub(r"\([^)]*\)", "", row))
 
 
@@ -147,7 +151,9 @@ def _colvars(source: str, lines: Lines, options: Reading, remarks: Remarks) -> T
             for name, size in zip(block.names, sizes, strict=False)
             for i in range(1, size + 1)
         ]
-    return replace(_table(source, blocks, options, remarks), time=0, units={0: "steps"})
+    table = replace(_table(source, blocks, options, remarks), time=0, units={0: "steps"})
+    _set_bias_aside(table, _COLVARS_BIAS, remarks)
+    return table
 
 
 def _xvg(source: str, lines: Lines, options: Reading, remarks: Remarks) -> list[Table]:
