@@ -244,6 +244,11 @@ def test_dates_in_parts(opened, written, x, header, form, frequency, step):
     assert_array_equal(found.x, x)
 
 
+def test_a_day_in_each_year_is_a_variable(opened, x):
+    found = opened(pd.DataFrame({"year": 1900 + STEPS, "day": np.round(100 + 9 * x)}))
+    assert (found.names, found.series.dt) == (["day"], 1)
+
+
 def test_a_window_of_years_and_the_year_named_as_time(opened, x):
     frame = pd.DataFrame({"year": 1950 + STEPS // 12, "month": 1 + STEPS % 12, "x": x})
     for window in [(1951, 1952), ("1951-01", "1952-12-31")]:

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import tracemalloc
 import zipfile
 from datetime import datetime, timedelta
 
@@ -14,7 +15,9 @@ import xlwt
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from koopman_escape import InputError
+from koopman_escape.errors import InputError, Remarks
+from koopman_escape.series.reading import Reading
+from koopman_escape.series.selection import open_series
 
 TIMES = 2.0 * np.arange(120)
 
@@ -41,6 +44,18 @@ def stored(request, tmp_path):
         return path
 
     return stored
+
+
+def test_a_long_series_is_not_read_whole_to_guess_its_columns(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name in "xy":
+            file.create_dataset(name, (10**7,), "f4", chunks=(10_000,))[:120] = np.sin(TIMES)
+    tracemalloc.start()
+    series = open_series(tmp_path / "a.h5", Reading(), Remarks())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert series.frames == 10**7
+    assert peak < series.frames  # one byte a frame
 
 
 def test_vectors_of_one_length_are_columns(opened, stored, x, y):

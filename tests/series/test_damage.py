@@ -21,7 +21,7 @@ def samples(folder, x):
     frame.to_parquet(folder / "parquet")
     frame.to_excel(folder / "a.xlsx")
     frame.set_index("time").to_xarray().to_netcdf(folder / "classic", format="NETCDF3_CLASSIC")
-    savemat(folder / "a.mat", dict(frame.items()) | {"x": x, "time": frame.time.to_numpy()})
+    savemat(folder / "a.mat", {"x": x, "time": frame.time.to_numpy()})
     np.savez(folder / "a.npz", x=x)
     np.save(folder / "a.npy", x)
     with h5py.File(stream := io.BytesIO(), "w") as file:

@@ -36,6 +36,6 @@ def test_geomagnetic_dipole_without_its_error_bars(opened):
 
 def test_gisp2_covers_the_glacial_without_a_gap(opened):
     found = opened(DATA / "GISP2_d18O.csv", between=(11650, 60000), backward=True)
-    assert found.names == ["d18O [permil]"]
+    assert (found.names, found.series.unit) == (["d18O [permil]"], "yr")
     assert found.times[[0, -1]] == pytest.approx([59990, 11652], abs=found.series.dt)
     assert np.isfinite(found.x).all()

@@ -11,6 +11,7 @@ import numpy as np
 
 _MONTHS_IN = {"month": 1, "mon": 1, "year": 12, "yr": 12, "common_year": 12, "calendar_month": 1}
 _SINCE = re.compile(r"\s*(\w+)\s+(?:since|after)\s+(.+?)\s*", re.IGNORECASE)
+_MAX_YEAR = 140_000  # cftime counts microseconds in 64 bits, which span twice as many years
 _NO_DATE = (ValueError, OverflowError, TypeError)
 
 
@@ -59,11 +60,8 @@ class Calendar:
 
     def reaches(self, times: np.ndarray) -> bool:
         """Whether all these times have dates. Millions of years have none."""
-        ends, portable = np.array([times.min(), times.max()]), self.portable
         try:
-            return all(map(self.date, ends)) and all(
-                map(portable.date, self.convert(ends, portable))
-            )
+            return all(abs(self.year(end)) < _MAX_YEAR for end in (0, times.min(), times.max()))
         except _NO_DATE:
             return False
 

@@ -59,25 +59,29 @@ def _fits(values: np.ndarray, part: str) -> bool:
     )
 
 
-def _holds_years(table: Table, column: int) -> bool:
+def _holds_years(table: Table, column: int, named: bool = False) -> bool:
+    """Judged by the first rows, so that a long series is not read whole for nothing."""
     head = table.head(column)
-    return bool(len(head) and np.all((head % 1 == 0) & (head >= 1000) & (head <= 2500)))
+    if not _fits(head, "year") or not (named or 1000 <= head.min() <= head.max() <= 2500):
+        return False
+    signs = np.sign(np.diff(head))
+    return bool(min(np.mean(signs > 0), np.mean(signs < 0)) < 0.05) if len(signs) else False
 
 
 def _find_parts(table: Table, options: Reading) -> dict[str, tuple[int, np.ndarray]]:
     """By their names; or by their places, if the first column holds years that repeat."""
     found: dict[str, tuple[int, np.ndarray]] = {}
     columns = range(len(table.names))
-    named = any(_is_named(table, i, "year") for i in columns)
+    named = any(_is_named(table, i, "year") and _holds_years(table, i, True) for i in columns)
     dated = next((i for i in table.calendars if i not in table.units), None)
-    if dated is None and not named and not (_holds_years(table, 0) and table.time is None):
+    if dated is None and not named and not (table.time is None and _holds_years(table, 0)):
         return found
     if dated is not None:
         found["date"] = dated, _values(table, dated, options)
     for part in list(_PARTS)[3 * bool(found) :]:
         taken = [column for column, _ in found.values()]
-        if taken and _moves(_joined(found)[0]) > 0.99 and part not in ("month", "day"):
-            break
+        if taken and _moves(_joined(found)[0]) > 0.99 and not (part == "day" and "month" in found):
+            break  # The rows are told apart, so a further part is a variable: a day of first frost.
         wanted = [i for i in columns if i not in taken and _is_named(table, i, part)]
         if not named and dated is None and (not found or _moves(_joined(found)[0]) < 0.9):
             wanted = [len(found)] if len(found) < len(columns) - 1 else []

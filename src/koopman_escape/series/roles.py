@@ -93,6 +93,7 @@ class _Columns:
         rising = max(np.sum(steps > 0), np.sum(steps < 0))
         return column not in self.table.labels and bool(rising >= max(9, share * len(steps)))
 
+    @np.errstate(over="ignore")
     def counts(self, column: int) -> bool:
         """Whether it moves one way throughout: evenly, or for too long to be chance."""
         if not self.one_way(column):

@@ -157,7 +157,9 @@ def _declared_unit(table: Table, time: int) -> str:
 def _unit(table: Table, time: int | None, options: Reading) -> str:
     if time is None:
         return "time units" if options.dt else "frames"
-    return _declared_unit(table, time) or f"{table.names[time]} units"
+    # Durations are in yr, not in yr BP.
+    unit = re.sub(r"(?i)^cal\.? +|[ _]+(bp|b2k|ago|before .*)$", "", _declared_unit(table, time))
+    return unit or f"{table.names[time]} units"
 
 
 def _matched(

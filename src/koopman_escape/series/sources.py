@@ -86,9 +86,7 @@ def _file_tables(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
         if store := netcdf.netcdf_store(path, remarks):
             return store_tables(store, options, remarks)
         return named_tables(source, hdf5.hdf5_arrays(path, remarks), options, remarks)
-    if (magic[126:] in (b"IM", b"MI") and b"\0" in magic) or (
-        path.suffix == ".mat" and b"\0" in magic
-    ):
+    if b"\0" in magic and (magic[126:] in (b"IM", b"MI") or path.suffix == ".mat"):  # 4 has no mark
         return named_tables(source, hdf5.matlab_arrays(path, remarks), options, remarks)
     if magic.startswith(b"PAR1\x15"):
         return [frame_table(source, _read_parquet(path), remarks)]

@@ -129,6 +129,10 @@ def _draw_convergence(axes: Axes, analysis: Record) -> None:
     axes.set(xscale="log", yscale="log", xlim=lags)
     axes.set(xlabel=_in_unit("Lag", analysis), ylabel="Timescale")
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+    for ruler in (axes.xaxis, axes.yaxis):
+        low, high = ruler.get_view_interval()
+        if np.ceil(np.log10(low)) > np.log10(high):  # No power of ten would give the scale.
+            ruler.set_ticks([middle := float(f"{np.sqrt(low * high):.2g}")], [f"{middle:g}"])
 
 
 def _draw_density(axes: Axes, analysis: Record) -> None:

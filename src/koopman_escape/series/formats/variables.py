@@ -69,6 +69,8 @@ def as_floats(values: Any) -> np.ndarray:
 def unpacked(stored: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     """Apply the fill values, valid range and packing that a library has left undecoded."""
     stored, values = np.asanyarray(stored), as_floats(stored)
+    if not attributes:
+        return values
 
     def declared(key: str, default: Any) -> np.ndarray:
         numbers = np.ravel(attributes.get(key, default))
