@@ -17,6 +17,7 @@ from koopman_escape.series.calendars import Calendar
 
 STEPS = np.arange(120.0)
 DAILY = {"units": "days since 2000-01-01"}
+SEASONS = "DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ"
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 
@@ -233,6 +234,9 @@ def test_a_classic_file_that_is_cut_short(opened, tmp_path, written, x):
         ("TIMESTAMP_START", "%Y%m%d%H%M", "45min", 1 / 32),
         ("date", "%Y%m%d%H", "6h", 0.25),
         ("date", "%Y%j", "D", 1),
+        ("date", "%y%m%d", "D", 1),
+        ("YY,MM,DD", "%y,%m,%d", "D", 1),
+        ("YY,MM,DD,hh,mm", "%Y,%m,%d,%H,00", "h", 1 / 24),
     ],
 )
 def test_dates_in_parts(opened, written, x, header, form, frequency, step):
@@ -242,6 +246,12 @@ def test_dates_in_parts(opened, written, x, header, form, frequency, step):
     assert found.series.dt == pytest.approx(step)
     assert (len(found.names), found.dates[0]) == (1, "1999-12-01")
     assert_array_equal(found.x, x)
+
+
+def test_running_seasons_stand_for_their_middle_months(opened, x):
+    seasons = np.tile(SEASONS.split(), 10)
+    found = opened(pd.DataFrame({"SEAS": seasons, "YR": 1950 + STEPS // 12, "x": x}))
+    assert (found.names, found.dates) == (["x"], ["1950-01-01", "1959-12-01"])
 
 
 def test_a_day_in_each_year_is_a_variable(opened, x):
@@ -260,7 +270,7 @@ def test_a_window_of_years_and_the_year_named_as_time(opened, x):
     [
         (f"Year {MONTHS}\n", " -99.99" * 4, "-99.99\n"),
         ("1950 1959\n", " -99.99" * 4, "  -99.99\n An index from 2 sources\n"),
-        ("YEAR DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ\n", "", ""),
+        (f"YEAR {SEASONS}\n", "", ""),
         (MONTHS + "\n", "", ""),
     ],
 )

@@ -67,6 +67,11 @@ def test_xvg_legends_unit_and_last_line(opened, written, x, y, end):
     assert ("cut short" in found.warnings) == bool(end)
 
 
+@pytest.mark.parametrize("micro", [r"\xm\f{}s", r"\8m\4s"])
+def test_microseconds_in_the_symbol_font(opened, written, x, micro):
+    assert opened(written(GRACE.replace("ns", micro) + rows(TIMES, x))).series.unit == "μs"
+
+
 def test_xvg_sets_are_runs_or_variables(opened, written, x, y):
     sets = rows(TIMES, x) + "&\n" + rows(TIMES, y) + "&\n"
     found = opened(written(GRACE + sets))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import numpy as np
@@ -41,18 +42,24 @@ def _ordinal_days(numbers: np.ndarray) -> np.ndarray:
     return np.where((day >= 1) & (day < 367), Calendar().days(year, ones, ones) + day - 1, np.nan)
 
 
+def _short_days(numbers: np.ndarray) -> np.ndarray:
+    year, now = numbers // 10_000, date.today().year
+    return packed_days(numbers + 10_000 * (now - (now - year) % 100 - year), Calendar())
+
+
 def _dotted_months(numbers: np.ndarray) -> np.ndarray:
     return packed_days(np.round(10_000 * numbers + 1, 3), Calendar())
 
 
-_PACKED: dict[int, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {  # by number of digits
-    4: ("YYYY.MM", _dotted_months),
-    6: ("YYYYMM", lambda numbers: packed_days(100 * numbers + 1, Calendar())),
-    7: ("YYYYDDD", _ordinal_days),
-    8: ("YYYYMMDD", partial(_with_time_of_day, parts=0)),
-    10: ("YYYYMMDDhh", partial(_with_time_of_day, parts=1)),
-    12: ("YYYYMMDDhhmm", partial(_with_time_of_day, parts=2)),
-    14: ("YYYYMMDDhhmmss", partial(_with_time_of_day, parts=3)),
+_PACKED: dict[str, tuple[float, float, Callable[[np.ndarray], np.ndarray]]] = {  # with their ranges
+    "YYYY.MM": (1e3, 3e3, _dotted_months),
+    "YYYYMM": (1e5, 3e5, lambda numbers: packed_days(100 * numbers + 1, Calendar())),
+    "YYMMDD": (1e4, 1e6, _short_days),
+    "YYYYDDD": (1e6, 3e6, _ordinal_days),
+    "YYYYMMDD": (1e7, 1e8, partial(_with_time_of_day, parts=0)),
+    "YYYYMMDDhh": (1e9, 3e9, partial(_with_time_of_day, parts=1)),
+    "YYYYMMDDhhmm": (1e11, 3e11, partial(_with_time_of_day, parts=2)),
+    "YYYYMMDDhhmmss": (1e13, 3e13, partial(_with_time_of_day, parts=3)),
 }
 
 
@@ -68,18 +75,24 @@ def with_clock(table: Table, time: int, missing: Sequence[float | str], remarks:
 
     head = numbers(0, min(table.rows, 10_000))
     head = head[np.isfinite(head)]
-    digits = len(str(int(head[0]))) if len(head) > 9 and time not in table.calendars else 0
-    if digits in _PACKED and _are_dates(head, days := _PACKED[digits][1]):
-        remarks.note(f"{table.names[time]!r} is read as dates, written {_PACKED[digits][0]}.")
-        table_of_days = table.computing(time, lambda start, stop: days(numbers(start, stop)))
-        return replace(table_of_days, calendars=table.calendars | {time: Calendar()})
-    return table.computing(time, numbers)
+    form = _packed_form(head) if len(head) > 9 and time not in table.calendars else None
+    if form is None:
+        return table.computing(time, numbers)
+    days = _PACKED[form][2]
+    remarks.note(f"{table.names[time]!r} is read as dates, written {form}.")
+    if form == "YYMMDD":
+        remarks.warn("The years have two digits, and are taken to lie in the last hundred.")
+    dated = table.computing(time, lambda start, stop: days(numbers(start, stop)))
+    return replace(dated, calendars=table.calendars | {time: Calendar()})
 
 
-def _are_dates(numbers: np.ndarray, days: Callable[[np.ndarray], np.ndarray]) -> bool:
+def _packed_form(numbers: np.ndarray) -> str | None:
     """A counter steps evenly, whereas dates jump where a day, a month or a year ends."""
     steps = np.abs(np.diff(numbers))
-    if np.ptp(steps) <= 1e-6 * steps.max() or numbers[0] < 0:
-        return False
-    found = days(numbers)
-    return bool(np.isfinite(found).all() and (numbers[0] > 1e5 or np.all(found % 1 == 0)))
+    if np.ptp(steps) <= 1e-6 * steps.max():
+        return None
+    for form, (low, high, days) in _PACKED.items():
+        found = days(numbers) if low <= numbers[0] < high else np.nan
+        if np.all(np.isfinite(found) if high > 1e7 else found % 1 == 0):
+            return form
+    return None

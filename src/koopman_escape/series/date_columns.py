@@ -15,14 +15,17 @@ from koopman_escape.series.table import Table, listed, numbered, words
 PART_OF_DATE = "parts of the date"
 _MONTHLY = Calendar("months")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_SEASONS = ["djfmamjjasondj"[month : month + 3] for month in range(12)]  # by their middle months
+_MONTH_OF = {name: i for names in (_MONTHS, _SEASONS) for i, name in enumerate(names, 1)}
 _PARTS = {  # names, lowest and highest value
     "year": (r"years?|yr|yy|yyyy|y", -1e5, 1e5),
-    "month": (r"months?|mon|mo|mm|mth|mn|m", 1, 12),
+    "month": (r"months?|mon|mo|mm|mth|mn|m|seas|season", 1, 12),
     "day": (r"days?|dd|dy|da|d|doy|dayof(year|month)|[yj]day|julianday", 1, 366),
     "hour": (r"hours?|hr|hh|h", 0, 24),
     "minute": (r"minutes?|min|mi|mm|mn", 0, 59),
     "second": (r"seconds?|sec|ss", 0, 61),
 }
+_REFINES = {"day": "month", "minute": "hour", "second": "minute"}
 _PER_DAY = {"hour": 24, "minute": 1440, "second": 86_400, "clock": 86_400}
 
 
@@ -47,7 +50,7 @@ def _values(table: Table, column: int, options: Reading) -> np.ndarray:
         blank_fills(values, options.missing)
         return values
     names = [label.casefold()[:3] for label in table.labels[column]]
-    months = [_MONTHS.index(name) + 1 if name in _MONTHS else np.nan for name in names]
+    months = [_MONTH_OF.get(name, np.nan) for name in names]
     return np.array([*months, np.nan])[np.nan_to_num(values, nan=-1).astype(int)]
 
 
@@ -68,7 +71,9 @@ def _holds_years(table: Table, column: int, named: bool = False) -> bool:
     return bool(min(np.mean(signs > 0), np.mean(signs < 0)) < 0.05) if len(signs) else False
 
 
-def _find_parts(table: Table, options: Reading) -> dict[str, tuple[int, np.ndarray]]:
+def _find_parts(
+    table: Table, options: Reading, remarks: Remarks
+) -> dict[str, tuple[int, np.ndarray]]:
     """By their names; or by their places, if the first column holds years that repeat."""
     found: dict[str, tuple[int, np.ndarray]] = {}
     columns = range(len(table.names))
@@ -80,7 +85,7 @@ def _find_parts(table: Table, options: Reading) -> dict[str, tuple[int, np.ndarr
         found["date"] = dated, _values(table, dated, options)
     for part in list(_PARTS)[3 * bool(found) :]:
         taken = [column for column, _ in found.values()]
-        if taken and _moves(_joined(found)[0]) > 0.99 and not (part == "day" and "month" in found):
+        if taken and _moves(_joined(found)[0]) > 0.99 and _REFINES.get(part) not in found:
             break  # The rows are told apart, so a further part is a variable: a day of first frost.
         wanted = [i for i in columns if i not in taken and _is_named(table, i, part)]
         if not named and dated is None and (not found or _moves(_joined(found)[0]) < 0.9):
@@ -89,7 +94,10 @@ def _find_parts(table: Table, options: Reading) -> dict[str, tuple[int, np.ndarr
             table.read(wanted[:1], 0, table.rows)  # The date needs it, so its faults are reported.
         fitting = [(i, v) for i in wanted[:3] if _fits(v := _values(table, i, options), part)]
         clocks = [i for i in columns if table.units.get(i) == "seconds" and "day" in found]
-        if fitting:
+        if fitting and part == "year":
+            column, years = fitting[0]
+            found[part] = column, _with_century(years, table.names[column], remarks)
+        elif fitting:
             found[part] = fitting[0]
         elif part == "hour" and clocks:
             found["clock"] = clocks[0], _values(table, clocks[0], options) % 86_400
@@ -105,13 +113,13 @@ def _moves(times: np.ndarray) -> float:
     return float(max(np.sum(signs > 0), np.sum(signs < 0)) / max(1, len(signs)))
 
 
-def _years(short: np.ndarray) -> np.ndarray:
-    """Years below 100 are those of a model, unless they pass from 99 to 0."""
-    known = np.isfinite(short)
-    if np.nanmax(short) >= 100 or not np.any(np.abs(np.diff(short[known])) > 90):
-        return short
-    years = short.copy()
-    years[known] = full_years(short[known])
+def _with_century(years: np.ndarray, name: str, remarks: Remarks) -> np.ndarray:
+    """Years below 100 are those of a model, unless they are headed YY or pass from 99 to 0."""
+    known = np.isfinite(years)
+    passes = np.any(np.abs(np.diff(years[known])) > 90)
+    if years[known].max() < 100 and (passes or words(name) == ["yy"]):
+        years[known] = full_years(years[known])
+        doubt_century(years[known].min(), years[known].max(), remarks)
     return years
 
 
@@ -121,10 +129,10 @@ def _joined(found: dict[str, tuple[int, np.ndarray]]) -> tuple[np.ndarray, Calen
     if "date" in parts:
         days = parts["date"]
     elif "day" not in parts:
-        return 12 * (_years(parts["year"]) - 1970) + parts.get("month", 1) - 1, _MONTHLY
+        return 12 * (parts["year"] - 1970) + parts.get("month", 1) - 1, _MONTHLY
     elif "month" not in parts:
         ones = np.ones(len(parts["day"]))
-        days = calendar.days(_years(parts["year"]), ones, ones) + parts["day"] - 1
+        days = calendar.days(parts["year"], ones, ones) + parts["day"] - 1
     else:
         month, day = parts["month"], parts["day"]
         if np.any((month == 2) & (day == 30)) and np.nanmax(day) == 30:
@@ -132,14 +140,14 @@ def _joined(found: dict[str, tuple[int, np.ndarray]]) -> tuple[np.ndarray, Calen
         elif np.ptp(parts["year"]) > 8 and not np.any((month == 2) & (day == 29)):
             daily = np.mean(np.diff(day) == 1) > 0.9
             calendar = Calendar(name="noleap") if daily else calendar
-        days = calendar.days(_years(parts["year"]), month, day)
+        days = calendar.days(parts["year"], month, day)
     return days + sum(parts[name] / _PER_DAY[name] for name in parts.keys() & _PER_DAY), calendar
 
 
 def _from_parts(table: Table, options: Reading, remarks: Remarks) -> Table | None:
     if table.time in table.calendars and table.time in table.units:
         return None
-    found = _find_parts(table, options)
+    found = _find_parts(table, options, remarks)
     if len(found) < 2:
         return None
     times, calendar = _joined(found)
@@ -147,8 +155,6 @@ def _from_parts(table: Table, options: Reading, remarks: Remarks) -> Table | Non
         return None
     columns = [column for column, _ in found.values()]
     remarks.note(f"The date is put together from {listed([table.names[i] for i in columns])}.")
-    if "year" in found and (years := _years(found["year"][1])) is not found["year"][1]:
-        doubt_century(np.nanmin(years), np.nanmax(years), remarks)
     time = columns[0] if "date" in found else len(table.names)
     taken = "date" in map(str.casefold, table.names)
     return replace(

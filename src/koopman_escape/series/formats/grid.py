@@ -24,7 +24,7 @@ _DECLARED_FILL = re.compile(
 )
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|1|%|‰|°.*|.*/.*|[fpnµumk]?[smg]|k|h|hours?|days?|years?|k?yrs?|ka|deg.*|"
-    r"(k?yrs?|years|ka|cal) ?(bp|b2k)|rad|permil+e?|pp[mb]v?|units?",
+    r"mo|dy|hr|mn|(k?yrs?|years|ka|cal) ?(bp|b2k)|rad|permil+e?|pp[mb]v?|units?",
     re.IGNORECASE,
 )
 

@@ -18,6 +18,7 @@ _COLVARS = re.compile(r"#\s+(step\s+\S.*)")
 _GRACE = re.compile(r"@\s*(title|type|[xy]axis|s\d+\s+legend|legend|with|target)\b", re.IGNORECASE)
 _PLUMED_BIAS = re.compile(r".*\.(r?bias|rct|work|force2|zed|neff|nker|acc|.*_cntr)|bias")
 _COLVARS_BIAS = re.compile(r"(E|W|fa|x0)_(?!kin|pot|tot).+")
+_GREEK = str.maketrans("abgdezhqiklmnxprstufcywDFYW", "αβγδεζηθικλμνξπρστυφχψωΔΦΨΩ")
 _RUN_LEGEND = re.compile(r"(?i)(run|rep|traj|walker|sim|seed)[a-z]*\W*\d+")
 
 
@@ -161,7 +162,7 @@ def _xvg(source: str, lines: Lines, options: Reading, remarks: Remarks) -> list[
 
     def label(command: str) -> str:
         match = re.search(rf'(?im)^@\s*(?:{command})\s+"(.*)"', commands)
-        return re.sub(r"\\(f\{[^}]*\}|[xsSN01489+-])", "", match[1]).strip() if match else ""
+        return _plain(match[1]) if match else ""
 
     axis, quantity = label(r"xaxis\s+label"), label(r"yaxis\s+label")
     errors = re.search(r"(?im)^@\s*type\s+xy(dy)+\b", commands)
@@ -196,6 +197,12 @@ def _xvg(source: str, lines: Lines, options: Reading, remarks: Remarks) -> list[
         table.aside |= {i: "uncertainties" for i in range(1, width) if i not in values}
         tables.append(table)
     return tables
+
+
+def _plain(label: str) -> str:
+    """Without Grace's markup. Its symbol font writes Greek in Latin letters: μs as ms."""
+    label = re.sub(r"\\(?:x|8|f\{Symbol\})([^\\]*)", lambda m: m[1].translate(_GREEK), label)
+    return re.sub(r"\\(f\{[^}]*\}|[sSN0149+-])", "", label).strip()
 
 
 def _sets_are_columns(

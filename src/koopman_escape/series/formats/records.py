@@ -74,8 +74,14 @@ def find_records(
             f"are left out. Choose with {option('columns')}; if all are trajectories of one "
             f"system, give {option('runs', 'each')}."
         )
-    if not asked and (static := [v.path for v in data if v not in used + series]):
-        remarks.note(f"Left out, as not along this time: {listed(static)}.")
+    if not asked and (rest := [v for v in data if v not in used + series]):
+        # A map of cell areas shares its dimensions with the field. Another series does not.
+        shared = {dimension for variable in used for dimension in variable.sizes}
+        static = all(along[v] in shared or v.sizes[along[v]] < _SHORT for v in rest)
+        (remarks.note if static else remarks.warn)(
+            f"Left out, as not along this time: {listed([v.path for v in rest])}. "
+            f"{option('columns')} chooses among the arrays."
+        )
     return records
 
 
