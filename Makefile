@@ -22,6 +22,7 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/lint-imports --no-cache
 
 report: all
 	$(SNAKEMAKE) --report report.html $(ARGS)

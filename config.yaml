@@ -8,7 +8,7 @@ grid:               # every combination of these parameters is run
   mu: [0, 1, 5, 10]
   alpha: [0.2, 0.225, 0.25, 0.275, 0.3]
 protocols: auto  # [paper, converged] for the double well, [converged] for any other model
-products: auto   # [paper, checks] for the double well, [overview] for any other model
+products: auto   # [paper, checks] for the double well, [overview, wells] for any other model
 
 # The paper's own protocol, biases included. In a list of cases the first that fits applies;
 # mu_up_to bounds |μ|. A single number serves for every point.
@@ -53,13 +53,18 @@ paper:
 # The same estimators without the biases; docs/method.md gives the rules.
 converged:
   transitions: 1000    # in the training data of each point, at least
-  escapes: 1000        # at each point, half from each well
+  escapes: 1000        # at each point, shared by the wells
   step_fraction: 0.12  # the step is at most this share of the fastest timescale in a well
   step_heating: 0.015  # and heats a rotation so little that τ changes by at most this share
   degree: 12           # of EDMD's polynomials; lowered in more dimensions
   centres: 300         # of the kernel dictionary, which serves above six variables
   boxes: [96, 96]      # Ulam's grid over the model's window
   symmetric: true      # use a model's point symmetry for the φ₂ that detects escapes
+  dictionary: auto     # or polynomial, kernel
+  dt: null             # these four follow from the model's scales unless given
+  lag: null
+  duration: null       # of all training data of a point
+  states: null         # by default one for each start
 
 statistics:
   resamples: 1000  # of the bootstrap

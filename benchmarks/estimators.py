@@ -16,8 +16,7 @@ from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
 from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
-from koopman_escape.study.ensemble import simulate_ensemble
-from koopman_escape.study.study import Study
+from koopman_escape.study import Schedule, Scope, simulate_ensemble
 
 SPACING, PAIRS, SNAPSHOTS, LAG = 0.05, 10**6, 2 * 10**7, 2
 
@@ -41,8 +40,8 @@ def memory() -> dict[int, float]:
 
 
 def _peak(pairs: int) -> float:
-    study = Study({"paper": {"spectra": {"pairs": pairs}}})
-    simulate_ensemble(study.plan("paper", "mu0_alpha0.3", "sweep"))
+    study = Schedule(Scope({"paper": {"spectra": {"pairs": pairs}}}))
+    simulate_ensemble(study.run("paper", "mu0_alpha0.3", "sweep").settings())
     unit = 1e6 if sys.platform == "darwin" else 1e3
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 

@@ -8,16 +8,17 @@ import numba
 import numpy as np
 from timing import Work, nanoseconds, require
 
+from koopman_escape import chunks
+from koopman_escape.analysis.estimators.edmd import edmd_dataset
+from koopman_escape.analysis.simulated.learnt import learnt_phi2
+from koopman_escape.analysis.simulated.training import Tally, train
 from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.first_passage import watched_frames
 from koopman_escape.simulate.stepper import WIDTH, Stepper
 from koopman_escape.simulate.swarm import Chunk, Swarm, chunk_frames
-from koopman_escape.study.ensemble import simulate_ensemble
-from koopman_escape.study.spectra import edmd_dataset, learnt_phi2
-from koopman_escape.study.study import Study
-from koopman_escape.study.tally import Instruments, Tally
+from koopman_escape.study import Schedule, Scope
 
 MU, ALPHA, DT = 1.0, 0.25, 0.001
 MEMBERS, STEPS = 4096, 4096
@@ -93,14 +94,12 @@ def against_peers() -> list[tuple[str, str, float, float]]:
 
 def overheads() -> dict[str, float]:
     """Nanoseconds a step, bare and with each observer, as the paper's protocol runs them."""
-    study = Study({"paper": {"members": 40}})
-    point, stepper = study.name(MU, ALPHA), _stepper()
-    training = simulate_ensemble(study.plan("paper", point, "ensemble"))
-    boundary = Boundary(learnt_phi2(edmd_dataset(training, [0])))
+    scope, stepper = Scope({"paper": {"members": 40}}), _stepper()
+    plans = Schedule(scope).plans("paper", scope.grid.name(MU, ALPHA))
+    boundary = Boundary(learnt_phi2(edmd_dataset(train(plans.training), plans.estimation)))
     screened = ScreenedBoundary(boundary, stepper.model.window, WIDTH)
-    instruments = Instruments(study.plan("paper", point, "snapshots"), None)
-    frames, spacing, steps = chunk_frames(np.inf, 2), instruments.plan["stride"], 2**24
-    watched = watched_frames(study.plan("paper", point, "escapes")["expected_frames"], 2, True)
+    frames, spacing, steps = chunk_frames(np.inf, 2), plans.counting.stride, 2**24
+    watched = watched_frames(plans.detection.expected_frames, 2, True)
 
     def run(chosen: Stepper, stride: int, observe=None) -> None:
         swarm = _swarm(chosen, WIDTH)
@@ -116,8 +115,8 @@ def overheads() -> dict[str, float]:
         return watcher.first_crossings(chunk.lanes, sides, chunk.extents)
 
     def count() -> None:
-        take = Tally(instruments).new_trajectory()
-        run(stepper, spacing, lambda chunk: take(chunk.lanes))
+        tally = Tally(plans.counting, None, single=False)
+        run(stepper, spacing, lambda chunk: tally.add(chunks.Chunk(chunk.lanes, 0, 0)))
 
     crossings = 0
     for chunk in islice(_swarm(stepper, WIDTH).chunks(frames, 1, bounded=True), 200):

@@ -1,8 +1,7 @@
 """Take the paper's protocol apart with the exact solver."""
 
-from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.study.job import job
-from koopman_escape.study.measures.audit import audit_dataset
+from koopman_escape.io import read_netcdf, write_netcdf
+from koopman_escape.study import audit_dataset, job
 
 
 def main(rule):

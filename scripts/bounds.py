@@ -1,9 +1,8 @@
 """Compare the converged protocol with the exact solution."""
 
-from koopman_escape.io.tables import write_csv
-from koopman_escape.paper.check import check_table, conclusion
-from koopman_escape.study.job import job
-from koopman_escape.study.results import Results
+from koopman_escape.io import write_csv
+from koopman_escape.paper import check_table, conclusion
+from koopman_escape.study import Results, job
 
 
 def main(rule):

@@ -4,8 +4,8 @@ import sys
 
 import pandas as pd
 
-from koopman_escape.paper.check import conclusion
-from koopman_escape.study.job import job
+from koopman_escape.paper import conclusion
+from koopman_escape.study import job
 
 
 def main(rule):

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from koopman_escape.analysis.measured.options import checked_options
-from koopman_escape.analysis.measured.pipeline import analyze_files
-from koopman_escape.study.job import job
+from koopman_escape import analyze
+from koopman_escape.study import job
 
 
 def main(rule):
-    options, folder = checked_options(**rule.params.options), Path(rule.output[0]).parent
-    print(analyze_files(list(rule.input.files), options, folder).summary())
+    analysis = analyze(list(rule.input.files), **rule.params.options)
+    analysis.save(Path(rule.output[0]).parent)
+    print(analysis.summary())
 
 
 if __name__ == "__main__":

@@ -1,19 +1,13 @@
-"""Time escapes, all or one shard of them, or merge the shards."""
+"""Time one shard of a point's escapes."""
 
-from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.study.escapes import merged_escapes, simulate_escapes
-from koopman_escape.study.job import job
-from koopman_escape.study.members import shard_of
-from koopman_escape.study.spectra import learnt_phi2
+from koopman_escape.io import read_netcdf, stored_settings, write_netcdf
+from koopman_escape.study import job, shard_of, time_escapes
 
 
 def main(rule):
-    if rule.input.shards:
-        escapes = merged_escapes(map(read_netcdf, rule.input.shards))
-    else:
-        phi = learnt_phi2(read_netcdf(rule.input.phi2))
-        escapes = simulate_escapes(rule.params.plan, phi, *shard_of(rule.wildcards))
-    write_netcdf(escapes, rule.output[0], rule.params.plan)
+    ensemble = read_netcdf(rule.input.ensemble)
+    escapes = time_escapes(rule.params.plan, ensemble, shard_of(rule.wildcards))
+    write_netcdf(escapes, rule.output[0], stored_settings(escapes))
 
 
 if __name__ == "__main__":

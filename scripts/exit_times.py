@@ -1,7 +1,7 @@
 """Join the points' summaries, and their flags."""
 
-from koopman_escape.io.tables import join_csv
-from koopman_escape.study.job import job
+from koopman_escape.io import join_csv
+from koopman_escape.study import job
 
 
 def main(rule):

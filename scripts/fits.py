@@ -1,9 +1,8 @@
 """Fit the escape times."""
 
-from koopman_escape.io.tables import write_csv
-from koopman_escape.paper.fits import fit_tables
-from koopman_escape.study.job import job
-from koopman_escape.study.results import Results
+from koopman_escape.io import write_csv
+from koopman_escape.paper import fit_tables
+from koopman_escape.study import Results, job
 
 
 def main(rule):

@@ -1,8 +1,7 @@
 """Solve the counts of the stopped members."""
 
-from koopman_escape.io.netcdf import read_netcdf, stored_settings, write_netcdf
-from koopman_escape.study.job import job
-from koopman_escape.study.measures.killed import killed_dataset
+from koopman_escape.io import read_netcdf, stored_settings, write_netcdf
+from koopman_escape.study import job, killed_dataset
 
 
 def main(rule):

@@ -1,9 +1,8 @@
 """Trace the curves of the weak-noise limit."""
 
-from koopman_escape.io.netcdf import write_netcdf
-from koopman_escape.models.model import Model
-from koopman_escape.study.job import job
-from koopman_escape.study.measures.paths import paths_dataset
+from koopman_escape import Model
+from koopman_escape.io import write_netcdf
+from koopman_escape.study import job, paths_dataset
 
 
 def main(rule):

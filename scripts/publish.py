@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-from koopman_escape.io.atomic import write_text
-from koopman_escape.study.job import job
+from koopman_escape.io import write_text
+from koopman_escape.study import job
 
 
 def main(rule):

@@ -1,9 +1,9 @@
 """Solve the generator at one point."""
 
-from koopman_escape.io.netcdf import write_netcdf
-from koopman_escape.models.model import Model
+from koopman_escape import Model
+from koopman_escape.io import write_netcdf
 from koopman_escape.reference import solve
-from koopman_escape.study.job import job
+from koopman_escape.study import job
 
 
 def main(rule):

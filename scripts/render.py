@@ -4,13 +4,9 @@ import runpy
 from functools import partial
 from pathlib import Path
 
-import matplotlib as mpl
-
-from koopman_escape.paper.catalogue import write_tables
-from koopman_escape.report.style import STYLE, save_figure
-from koopman_escape.study.job import job
-from koopman_escape.study.parallel import run_all
-from koopman_escape.study.results import Results
+from koopman_escape.paper import write_tables
+from koopman_escape.report import save_figure, styled
+from koopman_escape.study import Results, job, run_all
 
 
 def main(rule):
@@ -19,7 +15,7 @@ def main(rule):
 
     def write_figure(name):
         draw = runpy.run_path(str(Path(rule.scriptdir, "figures", f"{name}.py")))["draw"]
-        with mpl.rc_context(STYLE):
+        with styled():
             save_figure(draw(results), [path for path in paths if path.stem == name])
 
     figures = [partial(write_figure, name) for name in dict.fromkeys(path.stem for path in paths)]

@@ -1,14 +1,14 @@
 """Test the eigenpairs of a long run on fresh data."""
 
-from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.study.ensemble_file import Ensemble
-from koopman_escape.study.job import job
-from koopman_escape.study.measures.residuals import residuals_dataset
+from koopman_escape.io import read_netcdf, stored_settings, write_netcdf
+from koopman_escape.study import job, residuals_dataset
 
 
 def main(rule):
-    sweep, plan = Ensemble.from_dataset(read_netcdf(rule.input.sweep)), rule.params.plan
-    write_netcdf(residuals_dataset(sweep, plan["degree"]), rule.output[0], sweep.plan | plan)
+    sweep, plan = read_netcdf(rule.input.sweep), rule.params.plan
+    write_netcdf(
+        residuals_dataset(sweep, plan["degree"]), rule.output[0], stored_settings(sweep) | plan
+    )
 
 
 if __name__ == "__main__":

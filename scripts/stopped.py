@@ -1,9 +1,8 @@
 """Solve the killed process exactly, at the basin boundary and at the learnt lines."""
 
-from koopman_escape.io.netcdf import read_netcdf, stored_settings, write_netcdf
-from koopman_escape.models.model import Model
-from koopman_escape.study.job import job
-from koopman_escape.study.measures.stopped import stopped_dataset
+from koopman_escape import Model
+from koopman_escape.io import read_netcdf, stored_settings, write_netcdf
+from koopman_escape.study import job, stopped_dataset
 
 
 def main(rule):

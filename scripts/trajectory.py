@@ -1,8 +1,7 @@
 """Follow one member with the learnt φ₂."""
 
-from koopman_escape.io.netcdf import read_netcdf, write_netcdf
-from koopman_escape.study.job import job
-from koopman_escape.study.measures.trajectory import trajectory_dataset
+from koopman_escape.io import read_netcdf, write_netcdf
+from koopman_escape.study import job, trajectory_dataset
 
 
 def main(rule):

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from koopman_escape.report.marks import (
+from koopman_escape.report import (
     METHODS,
+    ORANGE,
     PROTOCOLS,
     estimates,
     legend,
@@ -11,7 +12,6 @@ from koopman_escape.report.marks import (
     plain_log_ticks,
     title,
 )
-from koopman_escape.report.style import ORANGE
 
 
 def draw(results):

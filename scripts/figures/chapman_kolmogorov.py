@@ -1,6 +1,6 @@
 """The decay of φ₂ at long lags, observed over predicted."""
 
-from koopman_escape.report.marks import METHODS, estimates, legend, panels, title
+from koopman_escape.report import METHODS, estimates, legend, panels, title
 
 
 def draw(results):

@@ -2,9 +2,20 @@
 
 import numpy as np
 
-from koopman_escape.paper import paper
-from koopman_escape.report.marks import METHODS, estimates, legend, letter, title
-from koopman_escape.report.style import BLUE, GREEN, ORANGE, PAGE, RED, new_figure
+from koopman_escape.paper import law_curves, spectral_gaps
+from koopman_escape.report import (
+    BLUE,
+    GREEN,
+    METHODS,
+    ORANGE,
+    PAGE,
+    RED,
+    estimates,
+    legend,
+    letter,
+    new_figure,
+    title,
+)
 
 
 def draw(results):
@@ -18,8 +29,8 @@ def draw(results):
         spectrum(ax, modes)
         ax.set_title(title(point))
         letter([ax] * (k == 0))
-    ax, gaps = figure.add_subplot(layout[:, -1]), paper.gaps(results)
-    law = paper.law_curves(results)
+    ax, gaps = figure.add_subplot(layout[:, -1]), spectral_gaps(results)
+    law = law_curves(results)
     ax.plot(law.mu, 1 / law.tau, color=ORANGE, label="Eyring–Kramers")
     ax.plot(gaps.mu, gaps.exact, "k_", markersize=9, label="exact")
     estimates(ax, gaps.mu, gaps.gap, gaps.gap_lo, gaps.gap_hi, **METHODS["edmd"])

@@ -1,8 +1,6 @@
 """Figure 2: the learnt φ₂ and the true basin boundary."""
 
-from koopman_escape.report.maps import curves, field, level_line, plane
-from koopman_escape.report.marks import legend, panels, title
-from koopman_escape.report.style import PAGE
+from koopman_escape.report import PAGE, curves, field, legend, level_line, panels, plane, title
 
 
 def draw(results):

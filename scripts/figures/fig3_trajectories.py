@@ -1,8 +1,6 @@
 """Figure 3: a trajectory, φ₂ along it with its density, and φ₂ normalised."""
 
-from koopman_escape.report.maps import LINE_GREEN
-from koopman_escape.report.marks import title
-from koopman_escape.report.style import BLUE, GREY, ORANGE, PAGE, new_figure
+from koopman_escape.report import BLUE, GREY, LINE_GREEN, ORANGE, PAGE, new_figure, title
 
 
 def draw(results):

@@ -1,8 +1,7 @@
 """Figure 4: log τ against 1/α², by every method."""
 
-from koopman_escape.report.marks import METHODS, PROTOCOLS, TAU, estimates, legend, panels, title
-from koopman_escape.report.style import ORANGE
-from koopman_escape.study.results import select
+from koopman_escape.report import METHODS, ORANGE, PROTOCOLS, TAU, estimates, legend, panels, title
+from koopman_escape.study import select
 
 
 def draw(results):

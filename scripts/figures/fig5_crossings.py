@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from koopman_escape.report.maps import WELLS, level_line, plane
-from koopman_escape.report.marks import legend, panels, title
-from koopman_escape.report.style import PAGE
+from koopman_escape.report import PAGE, WELLS, legend, level_line, panels, plane, title
 
 
 def draw(results):

@@ -2,11 +2,21 @@
 
 import numpy as np
 
-from koopman_escape.io.presentation import label
-from koopman_escape.paper import paper
-from koopman_escape.report.marks import estimates, legend, letter, panels, plain_log_ticks
-from koopman_escape.report.style import BLUE, COLUMN, GREY, ORANGE, RED
-from koopman_escape.study.results import select
+from koopman_escape.io import label
+from koopman_escape.paper import law_curves, make_table
+from koopman_escape.report import (
+    BLUE,
+    COLUMN,
+    GREY,
+    ORANGE,
+    RED,
+    estimates,
+    legend,
+    letter,
+    panels,
+    plain_log_ticks,
+)
+from koopman_escape.study import select
 
 SOURCES = {
     "published": {"label": "published", "color": GREY, "marker": "s", "markerfacecolor": "white"},
@@ -17,10 +27,10 @@ SOURCES = {
 
 def draw(results):
     figure, axes = panels(2, 1, 1.9, COLUMN + 0.2, sharex=True)
-    law = paper.law_curves(results)
+    law = law_curves(results)
     step = 0.02 * max(np.ptp(law.mu), 1)
     for ax, quantity in zip(axes.flat, ("barrier", "prefactor"), strict=True):
-        fits = select(paper.table2_fits(results), quantity=quantity)
+        fits = select(make_table("table2_fits", results), quantity=quantity)
         ax.plot(law.mu, law[quantity], color=ORANGE, label="Eyring–Kramers")
         ax.plot(fits.mu, fits.exact, "k_", markersize=15, label="fit to exact")
         for shift, (name, style) in enumerate(SOURCES.items(), -1):

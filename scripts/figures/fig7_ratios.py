@@ -1,8 +1,11 @@
 """Figure 7: escape times relative to those without rotation."""
 
-from koopman_escape.paper import paper
-from koopman_escape.report.marks import (
+from koopman_escape.paper import law_curves
+from koopman_escape.report import (
+    BLUE,
+    GREY,
     PROTOCOLS,
+    RED,
     TAU,
     estimates,
     legend,
@@ -10,8 +13,7 @@ from koopman_escape.report.marks import (
     plain_log_ticks,
     title,
 )
-from koopman_escape.report.style import BLUE, GREY, RED
-from koopman_escape.study.results import select
+from koopman_escape.study import select
 
 STYLES = {
     "paper": {"color": RED, "marker": "o", "markersize": 5, "markerfacecolor": "white"},
@@ -22,7 +24,7 @@ STYLES = {
 def draw(results):
     alphas, mus, ratios = results.grid["alpha"], results.grid["mu"], results.table("ratios")
     figure, axes = panels(1, len(alphas), 2, sharey=True)
-    law, base = paper.law_curves(results), min(mus, key=abs)
+    law, base = law_curves(results), min(mus, key=abs)
     for ax, alpha in zip(axes.flat, alphas, strict=True):
         ax.plot(law.mu, law.ratio, color=GREY, label="Eyring–Kramers")
         for protocol in results.outline["protocols"]:

@@ -1,8 +1,6 @@
 """Figure 8: the stationary, exchange and saddle modes of the Fokker–Planck operator."""
 
-from koopman_escape.report.maps import curves, field, plane
-from koopman_escape.report.marks import legend, panels, title
-from koopman_escape.report.style import PAGE
+from koopman_escape.report import PAGE, curves, field, legend, panels, plane, title
 
 
 def draw(results):

@@ -2,10 +2,20 @@
 
 import numpy as np
 
-from koopman_escape.paper import paper
-from koopman_escape.report.marks import letter, panels, title
-from koopman_escape.report.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED
-from koopman_escape.study.results import select
+from koopman_escape.paper import law_curves
+from koopman_escape.report import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PAGE,
+    PURPLE,
+    RED,
+    letter,
+    panels,
+    title,
+)
+from koopman_escape.study import select
 
 ROWS = {
     "degree": (lambda value: f"$d$ = {value:g}", "^Dv", (BLUE, RED, GREEN)),
@@ -17,7 +27,7 @@ ROWS = {
 def draw(results):
     runs = [run for run in results.each("paper/modes", "spectra") if "varied" in run[1]]
     figure, axes = panels(3, len(runs), 1.9, min(PAGE, 3.5 * len(runs)), sharex=True, sharey="col")
-    gaps = paper.law_curves(results)
+    gaps = law_curves(results)
     for column, (point, modes) in zip(axes.T, runs, strict=True):
         known = np.append(modes.jacobian.values, -1 / select(gaps, mu=point["mu"]).tau[0])
         exact = results.netcdf("reference/reference", **point).eigenvalue.values

@@ -1,9 +1,7 @@
 """Many dimensions: what the estimator sees, what it learns, and its timescale."""
 
-from koopman_escape.report.maps import WELLS
-from koopman_escape.report.marks import METHODS, estimates, legend, panels, title
-from koopman_escape.report.style import PAGE
-from koopman_escape.study.results import stored_estimate
+from koopman_escape.report import METHODS, PAGE, WELLS, estimates, legend, panels, title
+from koopman_escape.study import stored_estimate
 
 
 def draw(results):

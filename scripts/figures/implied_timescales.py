@@ -1,7 +1,7 @@
 """The converged protocol's 1/|λ₂| against the lag."""
 
-from koopman_escape.report.marks import METHODS, estimates, legend, panels, title
-from koopman_escape.study.results import stored_estimate
+from koopman_escape.report import METHODS, estimates, legend, panels, title
+from koopman_escape.study import stored_estimate
 
 
 def draw(results):

@@ -2,15 +2,23 @@
 
 from matplotlib.colors import LogNorm
 
-from koopman_escape.paper import beyond
-from koopman_escape.report.maps import curves, field, level_line
-from koopman_escape.report.marks import METHODS, estimates, legend, panels, title
-from koopman_escape.report.style import BLUE
-from koopman_escape.study.results import select
+from koopman_escape.paper import make_table
+from koopman_escape.report import (
+    BLUE,
+    METHODS,
+    curves,
+    estimates,
+    field,
+    legend,
+    level_line,
+    panels,
+    title,
+)
+from koopman_escape.study import select
 
 
 def draw(results):
-    runs, table = list(results.each("converged/killed")), beyond.killed(results)
+    runs, table = list(results.each("converged/killed")), make_table("killed", results)
     figure, axes = panels(3, len(runs), 1.75)
     for (above, middle, below), (point, killed) in zip(axes.T, runs, strict=True):
         ulam, paths = (

@@ -3,17 +3,29 @@
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from koopman_escape.paper import beyond
-from koopman_escape.report.maps import curves
-from koopman_escape.report.marks import estimates, legend, panels, title
-from koopman_escape.report.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED, SKY
-from koopman_escape.study.results import select
+from koopman_escape.paper import make_table
+from koopman_escape.report import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PAGE,
+    PURPLE,
+    RED,
+    SKY,
+    curves,
+    estimates,
+    legend,
+    panels,
+    title,
+)
+from koopman_escape.study import select
 
 COLOURS = [BLUE, ORANGE, GREEN, PURPLE, RED, SKY, GREY, "k"]
 
 
 def draw(results):
-    runs, table = list(results.each("converged/network")), beyond.network(results)
+    runs, table = list(results.each("converged/network")), make_table("network", results)
     figure, axes = panels(len(runs), 4, 1.75, PAGE)
     for (gap, where, rates, shares), (point, data) in zip(axes, runs, strict=True):
         exact = results.netcdf("reference/reference", **point).eigenvalue.values[1:8]

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from koopman_escape.io.presentation import label
-from koopman_escape.report.marks import METHODS, PROTOCOLS, estimates, legend, panels, title
-from koopman_escape.report.style import ORANGE
-from koopman_escape.study.results import select
+from koopman_escape.io import label
+from koopman_escape.report import METHODS, ORANGE, PROTOCOLS, estimates, legend, panels, title
+from koopman_escape.study import select
 
 MOST_PANELS = 24
 

@@ -1,13 +1,12 @@
 """The exact prefactor against the formula, with and without the integral of ∇·R."""
 
-from koopman_escape.paper import beyond
-from koopman_escape.report.marks import legend, letter, panels, title
-from koopman_escape.report.style import PAGE
+from koopman_escape.paper import make_table
+from koopman_escape.report import PAGE, legend, letter, panels, title
 
 
 def draw(results):
     table, others = (
-        beyond.prefactor(results),
+        make_table("prefactor", results),
         [name for name in results.grid if name != "alpha"],
     )
     figure, axes = panels(1, 3, 2.1, PAGE)

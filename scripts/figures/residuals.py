@@ -2,14 +2,13 @@
 
 from matplotlib.colors import LogNorm
 
-from koopman_escape.paper import beyond
-from koopman_escape.report.marks import estimates, legend, panels, title
-from koopman_escape.report.style import BLUE, GREY
-from koopman_escape.study.results import select
+from koopman_escape.paper import BELIEVABLE, MATCH, make_table
+from koopman_escape.report import BLUE, GREY, estimates, legend, panels, title
+from koopman_escape.study import select
 
 
 def draw(results):
-    runs, table = list(results.each("paper/residuals", "spectra")), beyond.residuals(results)
+    runs, table = list(results.each("paper/residuals", "spectra")), make_table("residuals", results)
     figure, axes = panels(2, len(runs), 2.1)
     for (above, below), (point, data) in zip(axes.T, runs, strict=True):
         exact, values = (
@@ -29,8 +28,8 @@ def draw(results):
         estimates(
             below, distance, *bounds, color=BLUE, marker="o", markersize=2.5, label="residual"
         )
-        below.axhline(beyond.BELIEVABLE, color="k", linewidth=0.5, linestyle=":")
-        below.axvline(beyond.MATCH, color="k", linewidth=0.5, linestyle=":")
+        below.axhline(BELIEVABLE, color="k", linewidth=0.5, linestyle=":")
+        below.axvline(MATCH, color="k", linewidth=0.5, linestyle=":")
         below.set(
             xscale="log",
             yscale="log",

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from koopman_escape.escapes.statistics import exponentiality, mean_time, survival_curve
-from koopman_escape.report.marks import PROTOCOLS, TAU, legend, panels, title
-from koopman_escape.report.style import BLUE, RED
+from koopman_escape.escapes import exponentiality, mean_time, survival_curve
+from koopman_escape.report import BLUE, PROTOCOLS, RED, TAU, legend, panels, title
 
 
 def draw(results):

@@ -11,9 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, get_origin
 
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from koopman_escape.analysis.checked import checked
 from koopman_escape.analysis.measured.options import Options, checked_options
+from koopman_escape.analysis.modelled.options import RunOptions
 from koopman_escape.errors import InputError, naming_flags
 from koopman_escape.report.text import printable
 
@@ -22,7 +25,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
-    given = vars(_parser().parse_args(arguments))
+    parser = _parser()
+    known, rest = parser.parse_known_args(arguments)
+    given = vars(known)
+    # Parameters may also follow the flags.
+    if rest and (given["command"] is not _run or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:
+        given["values"] = [*given.get("values", []), *rest]
     try:
         with naming_flags():
             given.pop("command")(**given)
@@ -46,6 +56,18 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("koopman-escape"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
+    run = commands.add_parser(
+        "run",
+        help="find the escape times of a model",
+        description="Simulate a model, and print its timescale and each well's own times.",
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,
+    )
+    run.set_defaults(command=_run)
+    run.add_argument("model", metavar="MODEL", help="a Python file, or a built-in model's name")
+    run.add_argument("values", nargs="*", metavar="NAME=VALUE", help="the model's parameters")
+    _add_options(run, RunOptions)
+
     analyze = commands.add_parser(
         "analyze",
         help="find states, transitions and escape times in a time series",
@@ -58,15 +80,19 @@ def _parser() -> argparse.ArgumentParser:
     # argparse would take -1e30 or -999,-99 for a flag.
     analyze._negative_number_matcher = re.compile(r"-\.?\d|-inf")
     analyze.add_argument("files", nargs="+", metavar="FILE", help="data files; one run each")
-    for name, field in Options.model_fields.items():
-        analyze.add_argument(f"--{name.replace('_', '-')}", help=field.description, **_shape(field))
-    analyze.add_argument("--out", metavar="DIR", help="write the report, tables and netCDF here")
-    analyze.add_argument("--json", action="store_true", help="print JSON, not the summary")
+    _add_options(analyze, Options)
 
     init = commands.add_parser("init", help="write a runnable copy of the study")
     init.set_defaults(command=_init)
     init.add_argument("folder", metavar="DIR", help="a new or empty folder")
     return parser
+
+
+def _add_options(command: argparse.ArgumentParser, options: type[BaseModel]) -> None:
+    for name, field in options.model_fields.items():
+        command.add_argument(f"--{name.replace('_', '-')}", help=field.description, **_shape(field))
+    command.add_argument("--out", metavar="DIR", help="write the report, tables and netCDF here")
+    command.add_argument("--json", action="store_true", help="print JSON, not the summary")
 
 
 def _shape(field: FieldInfo) -> dict[str, Any]:
@@ -89,12 +115,50 @@ def _analyze(files: list[str], out: str | None = None, json: bool = False, **set
     from koopman_escape.analysis.measured.pipeline import analyze, analyze_files
 
     analysis = analyze(files, **settings) if out is None else analyze_files(files, options, out)
+    _show(analysis, out, json)
+
+
+def _run(
+    model: str,
+    values: Sequence[str] = (),
+    out: str | None = None,
+    json: bool = False,
+    **settings: Any,
+) -> None:
+    checked(RunOptions, settings)
+    from koopman_escape.analysis.modelled.pipeline import escape_times
+    from koopman_escape.models.model import Model
+    from koopman_escape.report.model.outputs import FOLDER
+
+    loaded = Model(model, **dict(map(_parameter, values)))
+    if out is not None:
+        FOLDER.check(out, [])
+    result = escape_times(loaded, **settings)
+    try:
+        if out is not None:
+            result.save(out)
+    except InputError:
+        _show(result, None, json)  # The run is not lost with the folder.
+        raise
+    _show(result, out, json)
+
+
+def _parameter(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        numbers = [float(each) for each in value.strip("[]").split(",")]
+    except ValueError:
+        raise InputError(f"{text!r} sets no parameter. Write it like alpha=0.25.") from None
+    return name, numbers if len(numbers) > 1 else numbers[0]
+
+
+def _show(result: Any, out: str | None, json: bool) -> None:
     if json:
-        print(analysis.to_json(), end="", flush=True)
+        print(result.to_json(), end="", flush=True)
     elif out is None:
-        print(f"{analysis.summary()}\n\nAdd --out DIR for the report and the tables.", flush=True)
+        print(f"{result.summary()}\n\nAdd --out DIR for the report and the tables.", flush=True)
     else:
-        print(f"{analysis.summary()}\n\nReport: {Path(out, 'report.html')}", flush=True)
+        print(f"{result.summary()}\n\nReport: {Path(out, 'report.html')}", flush=True)
 
 
 def _init(folder: str) -> None:

@@ -21,7 +21,9 @@ def checked(folder, events=1000, ulam=1.0, barrier=0.25, flagged=""):
             rows.append(("converged", mu, alpha, method, tau, 0.94 * tau, hi, events))
     (folder / "tables").mkdir()
     columns = ["protocol", "mu", "alpha", "method", "tau", "lo", "hi", "events"]
-    pd.DataFrame(rows, columns=columns).to_csv(folder / "tables/exit_times.csv")
+    times = pd.DataFrame(rows, columns=columns)
+    times.to_csv(folder / "tables/exit_times.csv")
+    times[times.method == flagged].assign(reason="doubt").to_csv(folder / "tables/flags.csv")
     fits = pd.DataFrame({"protocol": "converged", "mu": GRID["mu"], "barrier": barrier})
     fits.to_csv(folder / "tables/fits.csv")
     outline = {"results": folder, "grid": GRID, "fits": True}

@@ -10,13 +10,17 @@ from koopman_escape.models.model import Model, model_path
 from koopman_escape.paper.catalogue import TABLES
 from koopman_escape.paper.published import flight_time
 from koopman_escape.simulate.scales import Scales
+from koopman_escape.study import Schedule, Scope
 from koopman_escape.study.points import parse_point, point_name
 from koopman_escape.study.products import PRODUCTS
 from koopman_escape.study.settings import Section, Settings
-from koopman_escape.study.study import Study
 
 ROOT = Path(__file__).parents[2]
 CONFIG = yaml.safe_load((ROOT / "config.yaml").read_text("utf-8"))
+
+
+def schedule(config):
+    return Schedule(Scope(config))
 
 
 def keys(section):
@@ -37,11 +41,11 @@ def test_the_config_file_holds_the_defaults_and_the_docs_name_every_setting():
 
 
 @pytest.mark.parametrize("preset", sorted(ROOT.glob("workflow/presets/*")), ids=lambda p: p.stem)
-def test_presets_are_valid_and_keep_out_of_the_default_results(preset, monkeypatch):
+def test_presets_are_valid_and_keep_out_of_the_default_results(preset, monkeypatch, tmp_path):
     monkeypatch.chdir(ROOT)
-    study = Study(yaml.safe_load(preset.read_text("utf-8")))
-    study.forecast()
-    assert study.settings.results == f"results/{preset.stem}"
+    config = yaml.safe_load(preset.read_text("utf-8"))
+    schedule(config | {"results": str(tmp_path)}).forecast()
+    assert Scope(config).settings.results == f"results/{preset.stem}"
 
 
 def test_each_figure_and_table_has_its_code_and_its_caption():
@@ -55,19 +59,19 @@ def test_each_figure_and_table_has_its_code_and_its_caption():
 
 
 def test_the_default_plans_are_the_papers():
-    study = Study({})
-    for name in study.points:
-        point, plan = study.point(name), study.plan("paper", name, "ensemble")
+    grid, study = Scope({}).grid, schedule({})
+    for name in grid.points:
+        point, plan = grid.point(name), study.run("paper", name, "ensemble").settings()
         step = (0.001 if point["alpha"] >= 0.25 else 0.01) / (1 if point["mu"] <= 1 else 10)
         assert (plan["dt"], plan["members"], plan["dictionary"]) == (step, 100, {"degree": 12})
         assert plan["dt"] * plan["stride"] == pytest.approx(flight_time(**point))
-        ulam = study.plan("paper", name, "snapshots")
+        ulam = study.run("paper", name, "snapshots").settings()
         assert ulam["members"] * ulam["expected_frames"] == 10**8 and ulam["boxes"] == [64, 64]
         assert ulam["ulam"][0]["lag"] == (2 if point["alpha"] > 0.225 else 50)
 
 
 def test_expensive_points_get_more_time():
-    weak, strong = (Study({}).cost("converged", f"mu0_alpha{a}", "escapes") for a in (0.2, 0.3))
+    weak, strong = (schedule({}).cost("converged", f"mu0_alpha{a}", "escapes") for a in (0.2, 0.3))
     assert weak.seconds > 5 * strong.seconds
 
 
@@ -98,14 +102,14 @@ def test_another_spelling_of_a_point_is_refused():
 )
 def test_mistakes_are_named(config, message):
     with pytest.raises(InputError, match=message):
-        Study(config).forecast()
+        schedule(config).forecast()
 
 
 def test_a_parameter_that_is_only_called_alpha_is_not_fitted_as_the_noise(tmp_path):
     text = model_path("double_well").read_text("utf-8")
     for noise, fitted in (("p.alpha", True), ("(2 * p.alpha) ** 0.5", False)):
         (tmp_path / "m.py").write_text(text.replace("return p.alpha", f"return {noise}"), "utf-8")
-        assert Study({"model": str(tmp_path / "m.py")}).has_fits == fitted
+        assert Scope({"model": str(tmp_path / "m.py")}).has_fits == fitted
 
 
 @pytest.mark.parametrize("length", [1e-4, 1, 1e4])

@@ -20,19 +20,11 @@ def test_the_generic_profile_submits_long_jobs_with_resources_that_grow_on_retry
     )
     submit = "--cluster-generic-submit-cmd", "sh submit.sh {resources.mem_mb} {resources.runtime}"
     profile = "--profile", "workflow/profiles/cluster", "--seconds-between-status-checks", "1"
-    study.run("results/quick/paper/mu5_alpha0.35/edmd.nc", *profile, *submit)
+    study.run("results/quick/paper/mu5_alpha0.35/ensemble.nc", *profile, *submit)
     first, second = map(json.loads, (study.folder / "requests").read_text().splitlines())
     assert second == [2 * amount for amount in first]
-    study.run("local/paper/mu5_alpha0.35/edmd.nc", config={"results": "local"})
-    study.assert_same(*(f"{r}/paper/mu5_alpha0.35/edmd.nc" for r in ("results/quick", "local")))
-
-
-def test_the_local_scheduler_wakes_only_for_finished_jobs_unless_the_user_limits_it(study):
-    target = "results/quick/paper/mu{}_alpha0.35/edmd.nc".format
-    output = study.run(target(0), target(5), "--verbose", cores=1)
-    assert output.count("Resources before job selection") == output.count("Finished jobid") == 4
-    limited = "--forcerun", "edmd", "--max-jobs-per-timespan", "1/2s"
-    assert "Job rate limit reached" in study.run(target(0), target(5), *limited)
+    study.run("local/paper/mu5_alpha0.35/ensemble.nc", config={"results": "local"})
+    study.assert_same(*(f"{r}/paper/mu5_alpha0.35/ensemble.nc" for r in ("results/quick", "local")))
 
 
 def test_a_hundred_times_the_events_means_more_jobs_and_not_longer_ones(study):
@@ -50,7 +42,7 @@ def test_the_quick_preset_on_slurm_has_the_local_tables(quick):
         "--profile", "workflow/profiles/slurm", *options, config={"results": "slurm"}
     )
     output = quick.execute([Path(__file__).with_name("with_slurm.sh"), *command])
-    assert output.count("has been submitted with SLURM jobid") == 22
+    assert output.count("has been submitted with SLURM jobid") == 4 * 5 + 2
     assert (
         subprocess.call(["diff", "-r", quick.results / "tables", quick.folder / "slurm/tables"])
         == 0

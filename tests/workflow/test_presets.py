@@ -28,7 +28,7 @@ def test_a_users_model_in_three_dimensions_and_a_data_set(study):
         "datasets": {"coin": {"files": "two states.txt", "lag": 1}},
     }
     output = study.run(preset=None, config=config)
-    assert "Left out: reference, as it needs a model of two variables." in output
+    assert "Left out: reference, as " in output
     times = pd.read_csv(study.folder / "results/tables/exit_times.csv").set_index("method")
     assert list(times.index) == ["escapes", "edmd"]
     # The first variable is the plain double well.

@@ -3,7 +3,7 @@
 import pytest
 
 pytestmark = pytest.mark.xdist_group("quick")
-SIMULATIONS = ("ensemble", "snapshots", "sweep", "escapes")
+SIMULATIONS = ("ensemble", "snapshots", "sweep", "estimate")
 SUMMARIES = {"exit_times", "fits", "bounds", "render"}
 LIBRARY = "src/koopman_escape"
 
@@ -19,7 +19,7 @@ def test_a_second_run_does_nothing_even_after_a_new_comment(quick):
 
 def test_a_point_off_the_grid_runs_alone(quick):
     jobs = quick.planned("results/quick/converged/mu-2.5_alpha0.27/summary.csv")
-    stages = "ensemble", "edmd", "ulam", "escapes", "summary"
+    stages = "ensemble", "estimate"
     own = {f"converged/mu-2.5_alpha0.27/{stage}" for stage in stages}
     assert jobs == own | {"reference/mu-2.5_alpha0.27/reference"}
 

@@ -7,16 +7,10 @@ from math import ceil
 
 from snakemake.logging import logger
 
-from koopman_escape import analysis
-from koopman_escape.report.series.files import OUTPUT_FILES
-from koopman_escape.errors import InputError
-from koopman_escape.study.locks import clear_dead_locks
-from koopman_escape.study.points import point_pattern
-from koopman_escape.study.products import PRODUCTS
-from koopman_escape.study.sources import sources
-from koopman_escape.study.staleness import is_stale, leftovers
-from koopman_escape.study.study import Study
-from koopman_escape.warm.launch import start_server
+from koopman_escape import InputError
+from koopman_escape.report import OUTPUT_FILES
+from koopman_escape.study import PRODUCTS, Schedule, Scope, clear_dead_locks
+from koopman_escape.study import is_stale, leftovers, page_templates, sources
 
 
 def refusing(function, *arguments):
@@ -33,7 +27,8 @@ MODEL = str(config.get("model"))
 if not os.path.exists(MODEL) and (ROOT / MODEL).is_file():
     config["model"] = str(ROOT / MODEL)
 
-STUDY = refusing(Study, config)
+STUDY = refusing(Scope, config)
+SCHEDULE = Schedule(STUDY)
 SETTINGS = STUDY.settings
 RESULTS = os.path.normpath(SETTINGS.results)
 POINT = f"{RESULTS}/{{protocol}}/{{point}}"
@@ -42,10 +37,9 @@ ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 NOW = Path(".snakemake", "now")
 CAPTIONS = ROOT / "workflow" / "report"
 MESSAGE = "{rule}, logged in {log}"  # in place of the long list of source files
-TEMPLATE = Path(analysis.__file__).with_name("report.html.jinja")
 
 if workflow.is_main_process:
-    if forecast := refusing(STUDY.forecast):
+    if forecast := refusing(SCHEDULE.forecast):
         logger.info(forecast)
     NOW.parent.mkdir(exist_ok=True)
     clear_dead_locks(NOW.with_name("locks"))
@@ -54,7 +48,7 @@ if workflow.is_main_process:
 
 wildcard_constraints:
     protocol="paper|converged",
-    point=point_pattern(STUDY.grid),
+    point=STUDY.grid.pattern,
     stage="ensemble|snapshots|sweep",
     shard=r"\d+",
     shards=r"\d+",
@@ -66,25 +60,26 @@ def code(*scripts, model=False):
     return files + (STUDY.model_files if model else [])
 
 
-def plan(stage=None, protocol=None):
-    """The settings that one file depends on. The wildcards give what is not named here."""
-    return lambda w: refusing(STUDY.plan, protocol or w.protocol, w.point, stage or w.stage)
+def planned(plan_of):
+    """The settings that a job's numbers depend on, as the plain dict that Snakemake compares."""
+    return lambda wildcards: refusing(plan_of, wildcards).settings()
 
 
-def reference_plan(wildcards):
-    return refusing(STUDY.reference, wildcards.point)
+def run_plan(stage=None, protocol=None):
+    """Of a simulation. The wildcards give what is not named here."""
+    return planned(lambda w: SCHEDULE.run(protocol or w.protocol, w.point, stage or w.stage))
 
 
-def unless_current(output, planned):
+def unless_current(output, plan):
     """An input that is new if the output holds other settings.
 
     Snakemake's own record of params does not follow a folder that is moved or spelt otherwise.
     """
-    return lambda w: str(NOW) if is_stale(output.format(**w), planned(w)) else ancient(str(NOW))
+    return lambda w: str(NOW) if is_stale(output.format(**w), plan(w)) else ancient(str(NOW))
 
 
 def cost(wildcards, stage=None):
-    return refusing(STUDY.cost, wildcards.protocol, wildcards.point, stage or wildcards.stage)
+    return refusing(SCHEDULE.cost, wildcards.protocol, wildcards.point, stage or wildcards.stage)
 
 
 def shards(stage=None):
@@ -116,25 +111,17 @@ def growing(amount):
     return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
 
 
-def phi2_file(w):
-    return f"{RESULTS}/{w.protocol}/{w.point}/{plan('escapes')(w)['learnt_by']}.nc"
-
-
-def counts_file(w):
-    name = "snapshots" if w.protocol == "paper" else "ensemble"
-    return f"{RESULTS}/{w.protocol}/{w.point}/{name}.nc"
-
-
-def method_files(w):
-    return {
-        method: f"{RESULTS}/{'reference' if method == 'reference' else w.protocol}/{w.point}/{method}.nc"
-        for method in STUDY.usable_methods
-        if method != "theory"
-    }
+def estimated_from(w):
+    """A point's training runs, and the exact solution that its summary lists."""
+    plans = refusing(SCHEDULE.plans, w.protocol, w.point)
+    stages = dict.fromkeys(run.stage for run in (plans.training, plans.counting) if run)
+    runs = [f"{RESULTS}/{w.protocol}/{w.point}/{stage}.nc" for stage in stages]
+    solved = STUDY.methods_from("solver")
+    return runs + [f"{RESULTS}/reference/{w.point}/{method}.nc" for method in solved]
 
 
 def on_grid(name):
-    return expand(f"{POINT}/{name}", protocol=STUDY.protocols, point=STUDY.points)
+    return expand(f"{POINT}/{name}", protocol=STUDY.protocols, point=STUDY.grid.points)
 
 
 def summaries():
@@ -176,20 +163,7 @@ def pages():
     return [captioned(f"{RESULTS}/pages/{name}.html", "tables") for name in names]
 
 
-def lift_default_rate_limit():
-    """Under a limit, each finished job has the scheduler wake once more every second.
-
-    That takes a tenth of a local run's CPU time, and no option turns the limit off.
-    """
-    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
-    if limit and workflow.local_exec and (limit.max_jobs, limit.timespan) == (100, 1):
-        workflow.scheduler.job_rate_limiter = None
-
-
 onstart:
-    lift_default_rate_limit()
-    if prefix := start_server(shell.get_executable()):
-        shell.prefix("{prefix}")
     made = [*summaries(), *rules.render.output]
     if old := leftovers(RESULTS, made):
         logger.warning(f"Left from another config, and not kept up to date: {', '.join(old)}")

@@ -1,59 +1,43 @@
-# Spectra: from the data's sums, and from the equations.
+# Escape times: from the data's sums, from the equations, and from users' series.
 
 
-rule edmd:
-    """EDMD's spectrum, timescales and φ₂."""
+rule estimate:
+    """One point's spectra, its escapes and its summary. Many escapes are merged from shards."""
     input:
-        ensemble=f"{POINT}/ensemble.nc",
-        code=code("edmd"),
-        settings=unless_current(f"{POINT}/edmd.nc", plan("edmd")),
+        data=estimated_from,
+        shards=shards("escapes"),
+        code=code("estimate", model=True),
+        settings=unless_current(f"{POINT}/escapes.nc", run_plan("escapes")),
     output:
-        f"{POINT}/edmd.nc",
+        methods=[f"{POINT}/{method}.nc" for method in STUDY.methods_from("data")],
+        summary=f"{POINT}/summary.csv",
+        flags=f"{POINT}/flags.csv",
     log:
-        f"{LOGS}/{{protocol}}/{{point}}/edmd.log",
+        f"{LOGS}/{{protocol}}/{{point}}/estimate.log",
     benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/edmd.tsv"
-    priority: priority("ensemble")
-    localrule: True
+        f"{LOGS}/{{protocol}}/{{point}}/estimate.tsv"
+    priority: priority("escapes")
     conda:
         ENVIRONMENT
+    resources:
+        mem_mb=megabytes("ensemble"),
+        runtime=minutes("escapes"),
     params:
-        plan=plan("edmd"),
+        plan=planned(lambda w: SCHEDULE.summary(w.protocol, w.point)),
     message:
         MESSAGE
     script:
-        "../../scripts/edmd.py"
-
-
-rule ulam:
-    """Ulam's timescales and φ₂."""
-    input:
-        ensemble=counts_file,
-        code=code("ulam"),
-        settings=unless_current(f"{POINT}/ulam.nc", plan("ulam")),
-    output:
-        f"{POINT}/ulam.nc",
-    log:
-        f"{LOGS}/{{protocol}}/{{point}}/ulam.log",
-    benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/ulam.tsv"
-    priority: priority("ensemble")
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        plan=plan("ulam"),
-    message:
-        MESSAGE
-    script:
-        "../../scripts/ulam.py"
+        "../../scripts/estimate.py"
 
 
 rule reference:
     """The generator, solved without sampling."""
     input:
         code=code("reference", model=True),
-        settings=unless_current(f"{RESULTS}/reference/{{point}}/reference.nc", reference_plan),
+        settings=unless_current(
+            f"{RESULTS}/reference/{{point}}/reference.nc",
+            planned(lambda w: SCHEDULE.solving(w.point)),
+        ),
     output:
         f"{RESULTS}/reference/{{point}}/reference.nc",
     log:
@@ -64,7 +48,7 @@ rule reference:
     conda:
         ENVIRONMENT
     params:
-        plan=reference_plan,
+        plan=planned(lambda w: SCHEDULE.solving(w.point)),
     message:
         MESSAGE
     script:
@@ -75,7 +59,7 @@ rule dataset:
     """A time series that the config lists."""
     input:
         files=lambda w: SETTINGS.datasets[w.name].files,
-        code=[*code("dataset"), str(TEMPLATE)],
+        code=code("dataset") + page_templates(),
     output:
         [f"{RESULTS}/datasets/{{name}}/{file}" for file in OUTPUT_FILES],
     log:

@@ -16,7 +16,7 @@ rule modes:
     conda:
         ENVIRONMENT
     params:
-        plan=plan("modes", "paper"),
+        plan=planned(lambda w: SCHEDULE.modes(w.point)),
     message:
         MESSAGE
     script:
@@ -38,7 +38,7 @@ rule trajectory:
     conda:
         ENVIRONMENT
     params:
-        plan=plan("ensemble", "paper"),
+        plan=run_plan("ensemble", "paper"),
     message:
         MESSAGE
     script:
@@ -59,7 +59,7 @@ rule paths:
     conda:
         ENVIRONMENT
     params:
-        plan=lambda w: refusing(STUDY.system, w.point),
+        plan=planned(lambda w: SCHEDULE.system(w.point)),
     message:
         MESSAGE
     script:
@@ -83,7 +83,7 @@ rule audit:
     conda:
         ENVIRONMENT
     params:
-        plan=plan("escapes", "paper"),
+        plan=run_plan("escapes", "paper"),
     message:
         MESSAGE
     script:
@@ -127,7 +127,7 @@ rule stopped:
     conda:
         ENVIRONMENT
     params:
-        plan=lambda w: refusing(STUDY.system, w.point),
+        plan=planned(lambda w: SCHEDULE.system(w.point)),
     message:
         MESSAGE
     script:
@@ -149,7 +149,7 @@ rule network:
     conda:
         ENVIRONMENT
     params:
-        plan=plan("edmd", "converged"),
+        plan=planned(lambda w: SCHEDULE.plans("converged", w.point).estimation),
     message:
         MESSAGE
     script:
@@ -171,7 +171,7 @@ rule holdout:
     conda:
         ENVIRONMENT
     params:
-        plan=plan("ensemble", "converged"),
+        plan=run_plan("ensemble", "converged"),
     message:
         MESSAGE
     script:
@@ -195,7 +195,7 @@ rule residuals:
         mem_mb=growing(1200),
         runtime=growing(15),
     params:
-        plan=plan("modes", "paper"),
+        plan=planned(lambda w: SCHEDULE.modes(w.point)),
     message:
         MESSAGE
     script:

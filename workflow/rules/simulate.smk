@@ -6,7 +6,7 @@ rule simulate:
     input:
         shards=shards(),
         code=code("simulate", model=True),
-        settings=unless_current(f"{POINT}/{{stage}}.nc", plan()),
+        settings=unless_current(f"{POINT}/{{stage}}.nc", run_plan()),
     output:
         f"{POINT}/{{stage}}.nc",
     log:
@@ -20,7 +20,7 @@ rule simulate:
         mem_mb=megabytes(),
         runtime=minutes(),
     params:
-        plan=plan(),
+        plan=run_plan(),
     message:
         MESSAGE
     script:
@@ -31,7 +31,7 @@ use rule simulate as simulate_shard with:
     input:
         shards=[],
         code=code("simulate", model=True),
-        settings=unless_current(f"{POINT}/shards/{{stage}}_{{shard}}of{{shards}}.nc", plan()),
+        settings=unless_current(f"{POINT}/shards/{{stage}}_{{shard}}of{{shards}}.nc", run_plan()),
     output:
         f"{POINT}/shards/{{stage}}_{{shard}}of{{shards}}.nc",
     log:
@@ -40,42 +40,29 @@ use rule simulate as simulate_shard with:
         f"{LOGS}/{{protocol}}/{{point}}/{{stage}}_{{shard}}of{{shards}}.tsv"
 
 
-rule escapes:
-    """Fresh members, each until the learnt φ₂ changes sign."""
+rule escapes_shard:
+    """Fresh trajectories, each until it crosses the learnt boundary."""
     input:
-        shards=shards("escapes"),
-        phi2=phi2_file,
+        ensemble=f"{POINT}/ensemble.nc",
         code=code("escapes", model=True),
-        settings=unless_current(f"{POINT}/escapes.nc", plan("escapes")),
-    output:
-        f"{POINT}/escapes.nc",
-    log:
-        f"{LOGS}/{{protocol}}/{{point}}/escapes.log",
-    benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/escapes.tsv"
-    priority: priority("escapes")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=megabytes("escapes"),
-        runtime=minutes("escapes"),
-    params:
-        plan=plan("escapes"),
-    message:
-        MESSAGE
-    script:
-        "../../scripts/escapes.py"
-
-
-use rule escapes as escapes_shard with:
-    input:
-        shards=[],
-        phi2=phi2_file,
-        code=code("escapes", model=True),
-        settings=unless_current(f"{POINT}/shards/escapes_{{shard}}of{{shards}}.nc", plan("escapes")),
+        settings=unless_current(
+            f"{POINT}/shards/escapes_{{shard}}of{{shards}}.nc", run_plan("escapes")
+        ),
     output:
         f"{POINT}/shards/escapes_{{shard}}of{{shards}}.nc",
     log:
         f"{LOGS}/{{protocol}}/{{point}}/escapes_{{shard}}of{{shards}}.log",
     benchmark:
         f"{LOGS}/{{protocol}}/{{point}}/escapes_{{shard}}of{{shards}}.tsv"
+    priority: priority("escapes")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=megabytes("ensemble"),
+        runtime=minutes("escapes"),
+    params:
+        plan=planned(lambda w: SCHEDULE.plans(w.protocol, w.point).for_escapes()),
+    message:
+        MESSAGE
+    script:
+        "../../scripts/escapes.py"

@@ -1,29 +1,6 @@
 # From the points' files to escape times, fits and the check against the exact solution.
 
 
-rule summary:
-    """One point's escape time by every method."""
-    input:
-        unpack(method_files),
-        code=code("summary", model=True),
-    output:
-        f"{POINT}/summary.csv",
-        f"{POINT}/flags.csv",
-    log:
-        f"{LOGS}/{{protocol}}/{{point}}/summary.log",
-    benchmark:
-        f"{LOGS}/{{protocol}}/{{point}}/summary.tsv"
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        plan=plan("summary"),
-    message:
-        MESSAGE
-    script:
-        "../../scripts/summary.py"
-
-
 rule exit_times:
     """All points' summaries and flags."""
     input:

@@ -1,1 +1,5 @@
-"""States, crossings and their statistics, from data and learnt eigenfunctions alone."""
+"""Crossings and their statistics, from data and learnt eigenfunctions alone."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -25,9 +25,26 @@ def described(dims: Any, data: Any, long_name: str, units: str = "1") -> xr.Vari
     return xr.Variable(dims, data, {"long_name": long_name, "units": units})
 
 
+def estimate_variables(
+    name: str, dims: Any, estimates: Any, meaning: str, units: str = TIME
+) -> Any:
+    """`name`, `name_lo` and `name_hi` from an array whose last axis holds the three."""
+    value, lo, hi = np.moveaxis(np.array(estimates, dtype=float), -1, 0)
+    return {
+        name: described(dims, value, meaning, units),
+        f"{name}_lo": described(dims, lo, f"{meaning}, lower end of 95 % interval", units),
+        f"{name}_hi": described(dims, hi, f"{meaning}, upper end of 95 % interval", units),
+    }
+
+
+def with_settings(dataset: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
+    """The dataset as `stored_settings` reads it, whether or not it has been in a file."""
+    return dataset.assign_attrs(settings=json.dumps(settings, sort_keys=True, default=str))
+
+
 def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, Any]) -> None:
     """Write atomically, with provenance. A complex `name` becomes `name_real` and `name_imag`."""
-    dataset = dataset.copy()
+    dataset = with_settings(dataset, settings)
     for name, variable in list(dataset.variables.items()):
         if not {"long_name", "units"} <= set(variable.attrs):
             raise ValueError(f"The variable {name} needs a long_name and units.")
@@ -42,7 +59,6 @@ def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, A
             del dataset[name]
     dataset.attrs |= {
         "format_version": FORMAT_VERSION,
-        "settings": json.dumps(settings, sort_keys=True, default=str),
         "seed": str(settings.get("seed", "none")),
         "commit": provenance.commit(),
         "package_versions": provenance.versions(),

@@ -83,14 +83,19 @@ class EdmdAccumulator:
         return self._sums + pair_sums(self._dictionary, *self._waiting[:, :, : self._filled])
 
 
+def whitening(gram: np.ndarray) -> np.ndarray:
+    """W with Wᵀ G W = 1, on the directions that the data fill."""
+    variances, directions = np.linalg.eigh(gram)
+    kept = variances > _RANK_CUTOFF * variances[-1]
+    return directions[:, kept] / np.sqrt(variances[kept])
+
+
 def edmd(groups: Sequence[EdmdSums], lag: float, modes: int | None = None) -> Spectrum:
     """The leading eigenpairs of K = G⁺A, from the sums of independent groups of pairs."""
     total = reduce(add, groups)
     if not total.pairs:
         raise InputError(f"No pair is {lag:g} apart. Use a shorter lag or longer trajectories.")
-    variances, directions = np.linalg.eigh(total.gram)
-    kept = variances > _RANK_CUTOFF * variances[-1]
-    whiten = directions[:, kept] / np.sqrt(variances[kept])
+    whiten = whitening(total.gram)
     changes, vectors = np.linalg.eig(whiten.T @ total.change @ whiten)
     order = mode_order(1 + changes)[:modes]
     left, right = whiten @ np.linalg.pinv(vectors).T[:, order], whiten @ vectors[:, order]

@@ -1,4 +1,4 @@
-"""The tables of the products that go beyond the paper. Each compares with an exact answer."""
+"""The tables of the products that go beyond the paper."""
 
 from functools import cache
 from itertools import permutations
@@ -6,7 +6,8 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from koopman_escape.paper.paper import complex_columns
+from koopman_escape.analysis.estimators.escapes import flagged_well_times
+from koopman_escape.paper.tables import complex_columns
 from koopman_escape.study.measures.network import direct_shares, exact_rates
 from koopman_escape.study.results import Results, stored_estimate, with_interval
 
@@ -25,6 +26,25 @@ def overview(results: Results) -> pd.DataFrame:
         .drop(columns="exact")
         .dropna(axis=1, how="all")
     )
+
+
+@cache
+def wells(results: Results) -> pd.DataFrame:
+    rows = []
+    for point, escapes in results.each("converged/escapes"):
+        times = flagged_well_times(escapes, results.outline["min_events"])
+        for well, (leaving, dwell) in enumerate(times):
+            rows.append(
+                {
+                    **point,
+                    "well": well,
+                    "events": leaving.events,
+                    **with_interval("exit_time", leaving.interval),
+                    **with_interval("dwell_time", dwell.interval),
+                    "flags": "; ".join(leaving.flags),
+                }
+            )
+    return pd.DataFrame(rows)
 
 
 @cache
@@ -85,7 +105,7 @@ def network(results: Results) -> pd.DataFrame:
             rows.append(
                 {
                     **point,
-                    "states": len(rates),
+                    "states": int(data.get("states_found", len(rates))),
                     "gap": float(data.gap),
                     "source": source,
                     "target": target,

@@ -63,5 +63,8 @@ def falls(results: Results) -> dict[str, float]:
     fall = by_cause(results, weak).barrier - by_cause(results, strong).barrier
     printed = np.nan
     if (weak, strong) == (0, 10) and results.grid["alpha"] == published.ALPHAS:
-        printed = published.fit(weak, "barrier")[0] - published.fit(strong, "barrier")[0]
+        printed = (
+            published.published_fit(weak, "barrier")[0]
+            - published.published_fit(strong, "barrier")[0]
+        )
     return fall.diff().iloc[1:].to_dict() | {"ours": fall.iloc[-1], "published": printed}

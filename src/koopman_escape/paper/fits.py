@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from koopman_escape.analysis.simulated.detection import stored_crossings
 from koopman_escape.escapes.fits import arrhenius, percentile_interval, resampled_means
 from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.study.results import Results, with_interval
@@ -16,7 +17,7 @@ def fit_tables(results: Results, seed: int, resamples: int) -> list[pd.DataFrame
     others = {name: values for name, values in results.grid.items() if name != "alpha"}
     curve = np.linspace(alphas.max() ** -2, alphas.min() ** -2, 21) ** -0.5
     fits, bands, ratios = [], [], []
-    for protocol, *values in product(results.outline["protocols"], *others.values()):
+    for protocol, values in product(results.outline["protocols"], product(*others.values())):
         fixed = dict(zip(others, values, strict=True))
         label = {"protocol": protocol, **fixed}
         means = _means(results, protocol, fixed, seed, resamples)
@@ -49,8 +50,8 @@ def _means(
         point = fixed | {"alpha": alpha}
         escapes = results.netcdf(f"{protocol}/escapes", **point)
         generator = np.random.default_rng(stream_seed(seed, protocol, "bootstrap", point))
-        members = escapes.duration.values, escapes.escaped.values, escapes.well.values
-        rows.append(resampled_means(*members, resamples, generator))
+        crossings = stored_crossings(escapes)
+        rows.append(resampled_means(*crossings.exit_terms, crossings.wells, resamples, generator))
         if results.times(protocol, "escapes", **point).flagged.any():
             rows[-1][1:] = np.nan
     return np.array(rows)

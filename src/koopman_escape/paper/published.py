@@ -30,7 +30,7 @@ _FLIGHT_TIMES: dict[float, dict[float, float]] = {
 }
 
 
-def fit(mu: float, name: str) -> tuple[float, float, float]:
+def published_fit(mu: float, name: str) -> tuple[float, float, float]:
     """Table II's barrier or prefactor with its stated interval; NaN for another μ."""
     value, half = _FITS[mu][name] if mu in _FITS else (np.nan, np.nan)
     return value, value - half, value + half

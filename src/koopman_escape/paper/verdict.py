@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from koopman_escape.paper import budget, diagnostics, paper, published
+from koopman_escape.paper import budget, diagnostics, published, tables
 from koopman_escape.study.results import Results, select
 
 HOLDS, IN_PART, FAILS, UNTESTED = "holds", "holds in part", "does not hold", "not tested"
@@ -107,7 +107,7 @@ def _escape_times(results: Results) -> Iterator[Claim]:
 
 
 def _fits(results: Results) -> Iterator[Claim]:
-    table = paper.table2_fits(results)
+    table = tables.table2_fits(results)
     sources = "published", "paper_protocol", "converged"
     # A fit depends on its α, and an interval on its sample size.
     alike = results.grid["alpha"] == published.ALPHAS
@@ -194,7 +194,7 @@ def _boundary(results: Results) -> Iterator[Claim]:
 
 
 def _spectrum(results: Results) -> Iterator[Claim]:
-    gaps = paper.gaps(results).sort_values("mu", key=abs).drop_duplicates("mu")
+    gaps = tables.spectral_gaps(results).sort_values("mu", key=abs).drop_duplicates("mu")
     times = results.times("converged", "edmd", alpha=gaps.alpha.iloc[0]).sort_values("mu", key=abs)
     shrinking = np.diff(gaps.exact)[np.diff(gaps.mu.abs()) > 0] <= 0
     text, rule = "The spectral gap grows with μ", "exact grows at each step"
@@ -208,7 +208,7 @@ def _spectrum(results: Results) -> Iterator[Claim]:
         grade(shrinking * 1.0, 0),
     )
 
-    table = paper.table1_eigenvalues(results)
+    table = tables.table1_eigenvalues(results)
     jacobian, printed, ours, exact = (
         (table[f"{name}_real"] + 1j * table[f"{name}_imag"]).values
         for name in ("jacobian", "published", "ours", "exact")

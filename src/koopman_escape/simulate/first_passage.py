@@ -36,6 +36,7 @@ def first_passages(
     stride: int,
     most_looks: int,
     follow: Callable[..., None] | None = None,
+    count_steps: Callable[[int], None] = lambda steps: None,
 ) -> Passages:
     """Look every `stride` steps. A member still inside after `most_looks` is censored there.
 
@@ -46,6 +47,7 @@ def first_passages(
     points: dict[int, np.ndarray] = {}
     for members, earlier, lanes, extents in swarm.chunks(frames, stride, bounded=True):
         first = first_crossings(lanes, sides[members], extents)
+        count_steps(len(members) * frames * stride)
         if follow:
             follow(members, earlier, lanes, first)
         last = most_looks - earlier - 1

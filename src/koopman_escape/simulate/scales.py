@@ -1,63 +1,73 @@
-"""A model's natural scales, from its linearisation at the attractors. They set steps and lags."""
+"""A model's natural scales. They set steps, lags and costs, and never enter a result."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov
 
 from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
+from koopman_escape.simulate.pilot import Pilot, run_pilot
+from koopman_escape.simulate.wells import Wells
 
 
-class Scales:
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        jacobians = [model.jacobian(point) for point in model.attractors]
-        self._eigenvalues = np.linalg.eigvals(jacobians).ravel()
-        diffusion = model.noise @ model.noise.T
-        self.covariances = np.array(
-            [solve_continuous_lyapunov(jacobian, -diffusion) for jacobian in jacobians]
-        )
-        self.relaxation_time = float(-1 / self._eigenvalues.real.max())
+class Scales(Wells):
+    """From the Eyring–Kramers law where the model has one that holds, and else from pilot runs."""
+
+    def __init__(self, model: Model, piloting: Callable[[Wells], Pilot] = run_pilot) -> None:
+        super().__init__(model)
+        self._piloting = piloting
 
     @cached_property
-    def escape_times(self) -> list[float]:
-        """A guess of each well's escape time, for costs and lags, never for a result.
+    def pilot(self) -> Pilot | None:
+        return None if self._law else self._piloting(self)
 
-        Without a quasipotential it assumes a quartic barrier halfway to the nearest well.
-        """
-        model = self._model
-        try:
-            with np.errstate(over="ignore"):
-                if model.has_potential and len(model.starts) == 2:
-                    return [theory.escape_time(model, well) for well in range(2)]
-        except (InputError, OverflowError):
-            pass
-        guesses = []
-        for point, covariance in zip(model.attractors, self.covariances, strict=True):
-            halfway = (model.attractors - point) / 2
-            squares = np.sum(halfway @ np.linalg.pinv(covariance) * halfway, axis=1)
-            guesses.append(2 * self.relaxation_time * np.exp(min(np.sort(squares)[1] / 8, 700)))
-        return [float(guess) for guess in guesses]
+    @property
+    def escape_times(self) -> list[float]:
+        """Each well's, roughly."""
+        return self.pilot.escape_times if self.pilot else self._law
+
+    @cached_property
+    def _law(self) -> list[float]:
+        with suppress(InputError, OverflowError), np.errstate(over="ignore"):
+            if not (theory.lawless(self.model) or theory.violations(self.model)):
+                return [theory.escape_time(self.model, well) for well in range(2)]
+        return []
 
     def stable_step(self, integrator: str) -> float:
         """The step at which small oscillations around an attractor start to grow."""
-        steps = np.geomspace(1e-9, 3, 4000) / np.abs(self._eigenvalues).max()
-        z = steps[:, None] * self._eigenvalues
+        steps = np.geomspace(1e-9, 3, 4000) / np.abs(self.rates).max()
+        z = steps[:, None] * self.rates
         growth = np.abs(1 + z + (z**2 / 2 if integrator == "heun" else 0)).max(axis=1)
         return float(steps[np.argmax(growth > 1)])
 
     def heun_step(self, fraction: float, heating: float) -> float:
-        """The longest step, to two digits, that meets two limits.
-
-        It is at most `fraction` of the fastest timescale. And Heun's method adds (ω dt)⁴/8 a step
-        to an oscillation that loses γ dt; that relative heating changes τ ~ exp(barrier/variance)
-        by log τ times as much, which may be at most `heating`.
-        """
+        """`step_within`, to two digits. Along the transitions twice the fraction is allowed."""
         exponent = np.log(np.clip(max(self.escape_times) / self.relaxation_time, 10, 1e300))
-        rates = self._eigenvalues
-        heating_per_cube = exponent * np.max(rates.imag**4 / -rates.real) / 8
-        step = 1 / max(np.abs(rates).max() / fraction, np.cbrt(heating_per_cube / heating))
+        step = self.step_within(fraction, heating, exponent)
+        if self.pilot:
+            step = min(step, 2 * fraction / self.pilot.fastest_rate)
         unit = 10 ** np.floor(np.log10(step) - 1)
         return float(f"{np.floor(step / unit + 1e-6) * unit:.2g}")
+
+    def window(self) -> list[list[float]]:
+        """A (low, high) pair for each variable, that holds the wells and the paths between them."""
+        if self.model.window is not None:
+            return self.model.window.tolist()
+        points = np.vstack(self.points)
+        spread = np.sqrt(np.diagonal(self.covariances, axis1=1, axis2=2))
+        reach = 5 * spread.max(axis=0) + np.ptp(points, axis=0) / 10
+        bounds = np.transpose([points.min(axis=0) - reach, points.max(axis=0) + reach])
+        if self.pilot:
+            seen = np.array(self.pilot.extent)
+            bounds = np.sort(np.hstack([bounds, seen + np.diff(seen) * [-0.05, 0.05]]))[:, [0, -1]]
+        unit = 10 ** np.floor(np.log10(reach[:, None]) - 1)
+        bounds = np.round(bounds / unit) * unit
+        for variable, period in enumerate(self.model.periods):
+            if period:
+                turn = points[0][:, None] + np.linspace(0, period, 4097)
+                bounds[variable] = self.model.wrap(turn)[variable].min() + np.array([0, period])
+                bounds[variable] += period / 4096 * np.array([-1, 0])
+        return [[float(f"{end:.12g}") for end in side] for side in bounds]

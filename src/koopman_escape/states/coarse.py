@@ -1,18 +1,9 @@
-"""From a spectrum to a jump process: the number of states and the rates between them."""
+"""From a spectrum to a jump process: the rates between the states."""
 
 import numpy as np
 from scipy.linalg import logm
 
 from koopman_escape.operators.edmd import EdmdSums
-
-_MOST_STATES = 8
-
-
-def states_from_gap(eigenvalues: np.ndarray) -> tuple[int, float]:
-    """The number of modes before the largest ratio of successive decay rates, and that ratio."""
-    rates = np.abs(eigenvalues[1 : _MOST_STATES + 1].real)
-    ratios = rates[1:] / rates[:-1]
-    return int(ratios.argmax()) + 2, float(ratios.max())
 
 
 def coarse_rates(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from koopman_escape.errors import InputError
 
@@ -33,3 +34,10 @@ def parse_point(text: str, names: Sequence[str]) -> dict[str, float]:
     if point_name(point) != text:
         raise InputError(f"The point '{text}' is spelt '{point_name(point)}'. Ask for that.")
     return point
+
+
+def shard_of(wildcards: Mapping[str, Any]) -> tuple[int, int] | None:
+    """The shard, from 0, and the number of shards that a file's name asks for, if any."""
+    return (
+        (int(wildcards["shard"]) - 1, int(wildcards["shards"])) if wildcards.get("shard") else None
+    )

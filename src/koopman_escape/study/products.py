@@ -1,18 +1,31 @@
 """The sets of figures and tables that a study can make, and what each needs."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, TypedDict
+
+
+class Outline(TypedDict):
+    """What the tables and figures need to know of the study."""
+
+    results: str
+    grid: dict[str, list[float]]
+    points: dict[str, list[Mapping[str, float]]]
+    protocols: list[str]
+    fits: bool
+    min_events: int
 
 
 class Product(NamedTuple):
     figures: str
     """Names of scripts in scripts/figures."""
     tables: str
-    """Names of functions in `findings.catalogue`."""
+    """Names of functions in `paper.catalogue`."""
     files: dict[str, str]
     """For the points of the grid, the maps or the spectra: the folder/name of each file read."""
     protocols: tuple[str, ...] = ()
     methods: tuple[str, ...] = ()
     double_well: bool = False
+    two_wells: bool = False
     fits: bool = False
 
 
@@ -43,12 +56,14 @@ PRODUCTS = {
         fits=True,
     ),
     "overview": Product("overview", "overview", {}),
+    "wells": Product("wells", "wells", {"grid": "converged/escapes"}, protocols=("converged",)),
     "killed": Product(
         "killed",
         "killed zero_line",
         {"grid": "converged/ulam converged/killed reference/stopped reference/paths"},
         protocols=("converged",),
         methods=("escapes", "ulam", "reference"),
+        two_wells=True,
     ),
     "network": Product(
         "network",
@@ -63,6 +78,7 @@ PRODUCTS = {
         {"grid": "converged/edmd converged/holdout"},
         protocols=("converged",),
         methods=("escapes", "reference"),
+        two_wells=True,
     ),
     "residuals": Product(
         "residuals",

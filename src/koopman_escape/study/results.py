@@ -10,14 +10,15 @@ import xarray as xr
 
 from koopman_escape.io.netcdf import read_netcdf
 from koopman_escape.study.points import Point, point_name
+from koopman_escape.study.products import Outline
 
 _KEPT_FILES = 256
 
 
 class Results:
-    """`outline` is `Study.outline()`. Only `declared` files are read, so none is stale unseen."""
+    """`outline` is `Scope.outline()`. Only `declared` files are read, so none is stale unseen."""
 
-    def __init__(self, outline: dict[str, Any], declared: Iterable[str]) -> None:
+    def __init__(self, outline: Outline, declared: Iterable[str]) -> None:
         self.outline, self.grid = outline, outline["grid"]
         self._folder, self._declared = Path(outline["results"]), set(map(Path, declared))
         self._read = lru_cache(_KEPT_FILES)(read_netcdf)
@@ -39,7 +40,11 @@ class Results:
     def exit_times(self) -> pd.DataFrame:
         """With `flagged`, and with the reference's time as `exact` where there is a sound one."""
         times, keys = self.table("exit_times"), ["protocol", *self.grid]
-        times["flagged"] = times.hi == float("inf")
+        names = [*keys, "method"]
+        flagged = set(self.table("flags")[names].itertuples(index=False, name=None))
+        times["flagged"] = [
+            row in flagged for row in times[names].itertuples(index=False, name=None)
+        ]
         sound = times[(times.method == "reference") & ~times.flagged]
         return times.join(sound.set_index(keys).tau.rename("exact"), on=keys)
 

@@ -40,7 +40,7 @@ Numbers = Annotated[list[Finite], *_AS_SET]
 Positives = Annotated[list[Positive], *_AS_SET]
 Protocol = Literal["paper", "converged"]
 Product = Literal[
-    "paper", "checks", "overview", "killed", "network", "holdout", "residuals", "prefactor"
+    "paper", "checks", "overview", "wells", "killed", "network", "holdout", "residuals", "prefactor"
 ]
 
 
@@ -129,6 +129,11 @@ class Converged(Section):
     centres: Annotated[Count, Field(ge=2, le=1000)] = 300
     boxes: Shape = (96, 96)
     symmetric: bool = True
+    dictionary: str = "auto"
+    dt: Positive | None = None
+    lag: Positive | None = None
+    duration: Positive | None = None
+    states: Annotated[Count, Field(ge=2, le=10)] | None = None
 
 
 class Statistics(Section):

@@ -6,20 +6,23 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape import reference
+from koopman_escape.analysis.simulated.learnt import learnt_phi2
+from koopman_escape.analysis.simulated.plans import Detection, Training
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.errors import InputError
 from koopman_escape.escapes.crossings import Field
 from koopman_escape.io.netcdf import described, stored_settings
-from koopman_escape.models.model import Model
+from koopman_escape.models.system import load_model
 from koopman_escape.states.eigenfunction import Interpolant
-from koopman_escape.study.spectra import learnt_phi2
 
 
 def audit_dataset(
-    plan: dict[str, Any], solution: xr.Dataset, paper: xr.Dataset, converged: xr.Dataset
+    settings: dict[str, Any], solution: xr.Dataset, paper: xr.Dataset, converged: xr.Dataset
 ) -> xr.Dataset:
-    """`plan` is that of the paper's escapes; `paper` and `converged` hold each protocol's φ₂."""
-    model, training = Model(plan["model"], **plan["parameters"]), stored_settings(paper)
+    """`settings` are those of the paper's escapes. `paper` and `converged` hold each one's φ₂."""
+    model, training = load_model(settings), Training.read(stored_settings(paper))
+    plan = Detection.read(settings)
+    assert training.dictionary
     lines = {
         "paper": _phi2_if_any(paper),
         "converged": _phi2_if_any(converged),
@@ -27,9 +30,9 @@ def audit_dataset(
     }
     budget = reference.error_budget(
         model,
-        dt=plan["dt"] if plan["integrator"] == "euler_maruyama" else 0,
-        look=plan["dt"] * plan["stride"],
-        degree=training["dictionary"]["degree"],
+        dt=plan.dt if plan.integrator == "euler_maruyama" else 0,
+        look=plan.frame,
+        degree=training.dictionary.order,
         lag=float(paper.lag[0]),
         learnt=lines["paper"],
         resolution=stored_settings(solution)["resolution"],

@@ -5,26 +5,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from koopman_escape.analysis.simulated.learnt import learnt_phi2
+from koopman_escape.analysis.simulated.plans import Training
 from koopman_escape.asymptotics import theory
-from koopman_escape.escapes.crossings import Field
 from koopman_escape.io.netcdf import described
-from koopman_escape.simulate.scales import Scales
-from koopman_escape.simulate.swarm import Swarm
-from koopman_escape.study.members import Members
+from koopman_escape.simulate.simulator import Simulator
 
 _MEMBERS, _FRAMES, _RELAXATIONS_APART = 64, 256, 10
 
 
-def holdout_dataset(plan: dict[str, Any], phi: Field) -> xr.Dataset:
-    """`plan` is the training run's. A sample's basin is where it flows to without noise."""
-    members = Members(plan)
-    model = members.model
-    starts = model.attractors[np.arange(_MEMBERS) % 2].T
-    stride = round(_RELAXATIONS_APART * Scales(model).relaxation_time / plan["dt"])
-    swarm = Swarm(members.stepper, starts, members.seed("holdout").spawn(_MEMBERS))
+def holdout_dataset(settings: dict[str, Any], edmd: xr.Dataset) -> xr.Dataset:
+    """`settings` are the training run's. A sample's basin is where it flows to without noise."""
+    simulator = Simulator(Training.read(settings))
+    model, swarm = simulator.model, simulator.swarm("holdout", np.arange(_MEMBERS) % 2)
+    stride = round(_RELAXATIONS_APART * simulator.scales.relaxation_time / simulator.plan.dt)
     states = swarm.run(_FRAMES, stride).reshape(model.dimension, -1).astype(float)
     seen, basins = model.observe(states), theory.destination(model, states)
-    values = phi(seen)
+    values = learnt_phi2(edmd)(seen)
     separations = np.abs(seen[:, basins == 1].mean(axis=1) - seen[:, basins == 0].mean(axis=1))
     return xr.Dataset(
         {

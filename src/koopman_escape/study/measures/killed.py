@@ -4,17 +4,19 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from koopman_escape.analysis.simulated.detection import stored_crossings
+from koopman_escape.analysis.simulated.learnt import axis_variables
+from koopman_escape.analysis.simulated.plans import Detection
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.escapes.killed import killed_mode
-from koopman_escape.io.netcdf import described, stored_settings
-from koopman_escape.study.spectra import axis_variables, estimate_variables
-from koopman_escape.study.summary import well_times
+from koopman_escape.io.netcdf import described, estimate_variables, stored_settings
 
 
 def killed_dataset(escapes: xr.Dataset) -> xr.Dataset:
-    plan = stored_settings(escapes)
-    boxes = Boxes(np.array(plan["window"]), tuple(plan["boxes"]))
-    states, lag = boxes.size + 1, plan["stopped_lag"] * plan["dt"]
+    plan, crossings = Detection.read(stored_settings(escapes)), stored_crossings(escapes)
+    assert plan.boxes and plan.stopped_lag
+    boxes = Boxes(np.array(plan.window), plan.boxes)
+    states, lag = boxes.size + 1, plan.stopped_lag * plan.dt
     (wells, origins), targets = (
         np.divmod(escapes.origin.values, states),
         escapes.target.values % states,
@@ -33,6 +35,7 @@ def killed_dataset(escapes: xr.Dataset) -> xr.Dataset:
         strict=True,
     )
     densities = np.reshape(shares, (2, *boxes.shape)) / boxes.widths.prod()
+    means = [crossings.of(well).plain_time.interval for well in (0, 1)]
     events = [int(escapes.escaped[escapes.well == well].sum()) for well in (0, 1)]
     return xr.Dataset(
         {
@@ -40,6 +43,6 @@ def killed_dataset(escapes: xr.Dataset) -> xr.Dataset:
             "density": described(("well", "x", "y"), densities, "quasi-stationary density"),
             "events": described("well", events, "escapes"),
             **estimate_variables("timescale", "well", times, "1/|lambda| of the killed process"),
-            **estimate_variables("mean_time", "well", well_times(escapes), "mean escape time"),
+            **estimate_variables("mean_time", "well", means, "mean escape time"),
         }
     )

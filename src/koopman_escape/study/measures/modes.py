@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from koopman_escape.analysis.simulated.ensemble import VISIT_BOXES, Ensemble
+from koopman_escape.analysis.simulated.learnt import axis_variables
 from koopman_escape.asymptotics import theory
 from koopman_escape.dictionaries.boxes import Boxes
-from koopman_escape.io.netcdf import RATE, described
+from koopman_escape.dictionaries.polynomials import Polynomials
+from koopman_escape.io.netcdf import RATE, described, estimate_variables
 from koopman_escape.models.model import Model
 from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.spectrum import Spectrum
-from koopman_escape.study.ensemble_file import VISIT_BOXES, Ensemble
-from koopman_escape.study.spectra import axis_variables, estimate_variables
 
 _LEADING = 12
 
@@ -23,7 +24,12 @@ def spectrum_of(sweep: Ensemble, degree: int, lag: int = 0, share: float = 1) ->
     """EDMD at one of the run's lags, on a share of its groups."""
     groups = sweep.groups[: round(share * len(sweep.groups))]
     sums = [group.sums[lag].truncated(comb(degree + 2, 2)) for group in groups]
-    return edmd(sums, float(sweep.lags("edmd")[lag]))
+    return edmd(sums, float(sweep.times(sweep.sums)[lag]))
+
+
+def polynomials_of(sweep: Ensemble, degree: int) -> Polynomials:
+    assert isinstance(sweep.dictionary, Polynomials)
+    return sweep.dictionary.truncated(degree)
 
 
 def saddle_mode(eigenvalues: np.ndarray, values: np.ndarray) -> int | None:
@@ -47,13 +53,14 @@ def landmarks(model: Model) -> np.ndarray:
     return np.transpose([*model.attractors, theory.saddle(model)])
 
 
-def modes_dataset(sweep: Ensemble, degree: int, degrees: Sequence[int]) -> xr.Dataset:
+def modes_dataset(run: xr.Dataset, degree: int, degrees: Sequence[int]) -> xr.Dataset:
     """`degrees` are those of the sensitivity study, which needs a run that holds them."""
-    model = Model(sweep.plan["model"], **sweep.plan["parameters"])
-    spectrum, dictionary = spectrum_of(sweep, degree), sweep.dictionary.truncated(degree)
+    sweep = Ensemble.from_dataset(run)
+    model = sweep.plan.load()
+    spectrum, dictionary = spectrum_of(sweep, degree), polynomials_of(sweep, degree)
     points, jacobian = landmarks(model), theory.well_eigenvalues(model)
     saddle = saddle_mode(spectrum.eigenvalues, dictionary.expand(spectrum.right, points))
-    boxes = Boxes(np.array(sweep.plan["window"]), VISIT_BOXES)
+    boxes = Boxes(np.array(sweep.plan.window), VISIT_BOXES)
     mesh, visits = boxes.mesh, sweep.total("visits")
 
     relative = spectrum.left[:, [0, 1, saddle or 0]].real
@@ -88,7 +95,7 @@ def modes_dataset(sweep: Ensemble, degree: int, degrees: Sequence[int]) -> xr.Da
 
 
 def _sensitivity(sweep: Ensemble, degree: int, degrees: Sequence[int]) -> dict[str, Any]:
-    lags, pairs = sweep.lags("edmd"), sum(group.sums[0].pairs for group in sweep.groups)
+    lags, pairs = sweep.times(sweep.sums), sum(group.sums[0].pairs for group in sweep.groups)
     variants = [
         *(("degree", each, spectrum_of(sweep, each)) for each in degrees),
         *(("lag", lags[k], spectrum_of(sweep, degree, k)) for k in np.argsort(lags)),

@@ -1,5 +1,6 @@
 """network.nc: the number of states, their memberships, and the rates and pathways between them."""
 
+from collections.abc import Mapping
 from functools import reduce
 from itertools import permutations
 from operator import add
@@ -8,45 +9,43 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from koopman_escape.analysis.estimators.edmd import edmd_spectra
+from koopman_escape.analysis.simulated.ensemble import VISIT_BOXES, Ensemble
+from koopman_escape.analysis.simulated.learnt import axis_variables
+from koopman_escape.analysis.simulated.plans import Estimation
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.errors import InputError
-from koopman_escape.io.netcdf import RATE, described
-from koopman_escape.operators.edmd import edmd
+from koopman_escape.io.netcdf import RATE, described, estimate_variables
 from koopman_escape.operators.spectrum import jackknife_half_width
-from koopman_escape.states.coarse import coarse_rates, states_from_gap
+from koopman_escape.states.coarse import coarse_rates
 from koopman_escape.states.network import pathway_shares
-from koopman_escape.states.pcca import pcca, real_modes
-from koopman_escape.study.ensemble_file import VISIT_BOXES, Ensemble
-from koopman_escape.study.spectra import axis_variables, estimate_variables
+from koopman_escape.states.partition import find_partition, timescale_gap
+from koopman_escape.states.switching import Memberships
 
 
-def network_dataset(ensemble: Ensemble, lags: list[int]) -> xr.Dataset:
-    """The model's starts only give the states their order."""
-    times = ensemble.lags("edmd")[lags]
-    shorter, longer = ([group.sums[k] for group in ensemble.groups] for k in lags)
-    spectrum, dictionary = edmd(shorter, times[0]), ensemble.dictionary
-    states, gap = states_from_gap(spectrum.eigenvalues)
-    slow = real_modes(spectrum.multipliers[1:states], spectrum.right[:, 1:states].T).T
-    simplex = pcca(dictionary.expand(slow, np.hstack([g.sample for g in ensemble.groups])))
-    if simplex is None or states != ensemble.homes.shape[1]:
-        raise InputError(
-            f"The spectrum's widest gap follows {states} modes, which do not match the model's "
-            f"{ensemble.homes.shape[1]} starts. Give a start in each well, or use weaker noise."
-        )
-    corners = np.column_stack([np.ones(states), simplex.corners])
-    memberships = np.column_stack([np.eye(len(slow))[0], slow]) @ np.linalg.inv(corners)
-    order = np.median(dictionary.expand(memberships, ensemble.homes), axis=2).argmax(axis=0)
-    memberships = memberships[:, order]
+def network_dataset(run: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
+    """`settings` are those of the estimation. `states_found` owes nothing to the model's starts."""
+    ensemble, estimation = Ensemble.from_dataset(run), Estimation.read(settings)
+    spectra, dictionary = edmd_spectra(ensemble, estimation), ensemble.dictionary
+    if not (spectra.is_complete and dictionary):
+        raise InputError("The runs are shorter than EDMD's lags. Ask for more transitions.")
+    fit = spectra.sharpest
+    memberships = Memberships.fit(fit, dictionary, ensemble.homes).coefficients
+    if not np.isfinite(memberships).all():
+        raise InputError("The slow modes do not tell the wells apart. Ask for more transitions.")
+    found = find_partition(list(spectra.fits.values()), dictionary, ensemble.sample, 0, None)
+    shorter, longer = (ensemble.sums[lag] for lag in (fit.steps, 2 * fit.steps))
+    spectrum, gap = fit.spectrum, timescale_gap(fit, ensemble.wells)
 
     def rates_without(left_out: int | None) -> np.ndarray:
         totals = (
             reduce(add, (s for g, s in enumerate(sums) if g != left_out))
             for sums in (shorter, longer)
         )
-        return coarse_rates(memberships, next(totals), next(totals), times[1] - times[0])
+        return coarse_rates(memberships, next(totals), next(totals), spectrum.lag)
 
     rates = np.array([rates_without(g) for g in (None, *range(len(shorter)))])
-    boxes = Boxes(np.array(ensemble.plan["window"]), VISIT_BOXES)
+    boxes = Boxes(np.array(ensemble.plan.window), VISIT_BOXES)
     maps = dictionary.expand(memberships, boxes.mesh)
     maps = np.where(ensemble.total("visits") > 0, maps.clip(0) / maps.clip(0).sum(axis=0), np.nan)
     dims, shares = ("source", "target"), np.array([direct_shares(each) for each in rates])
@@ -54,9 +53,12 @@ def network_dataset(ensemble: Ensemble, lags: list[int]) -> xr.Dataset:
         {
             **axis_variables(boxes),
             "eigenvalue": described("mode", spectrum.eigenvalues, "eigenvalue", RATE),
-            "gap": described((), gap, "ratio of decay rates across the widest gap"),
+            "gap": described((), gap, "ratio of decay rates across the gap after the slow modes"),
+            "states_found": described(
+                (), found.states if found else 0, "states that the data show"
+            ),
             "events": described((), ensemble.total("transitions"), "transitions in the data"),
-            "membership": described(("state", "x", "y"), maps, "PCCA+ membership"),
+            "membership": described(("state", "x", "y"), maps, "membership"),
             **estimate_variables("rate", dims, _with_intervals(rates), "rate of jumps", RATE),
             **estimate_variables("direct", dims, _with_intervals(shares), "direct passages", "1"),
         }

@@ -1,33 +1,32 @@
 """residuals.nc: how far each of EDMD's eigenpairs is from being one of the true operator."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from koopman_escape.analysis.simulated.ensemble import Ensemble
+from koopman_escape.analysis.simulated.plans import Training
 from koopman_escape.io.netcdf import RATE, described
 from koopman_escape.operators.residuals import residuals
 from koopman_escape.simulate.integrators import heun
 from koopman_escape.simulate.scales import Scales
-from koopman_escape.simulate.swarm import Swarm
-from koopman_escape.study.ensemble_file import Ensemble
-from koopman_escape.study.measures.modes import spectrum_of
-from koopman_escape.study.members import Members
+from koopman_escape.simulate.simulator import Simulator
+from koopman_escape.study.measures.modes import polynomials_of, spectrum_of
 
 # At EDMD's own short lag the residual would drown in the variance.
 _LAG_IN_RELAXATIONS = 0.05
 _BATCHES, _POINTS, _SUCCESSORS = 128, 1024, 32
 
 
-def residuals_dataset(sweep: Ensemble, degree: int) -> xr.Dataset:
+def residuals_dataset(run: xr.Dataset, degree: int) -> xr.Dataset:
     """The eigenpairs of the long run, tested on fresh points with several successors each."""
-    spectrum, members = spectrum_of(sweep, degree), Members(sweep.plan)
-    scales = Scales(members.model)
+    sweep = Ensemble.from_dataset(run)
+    spectrum, scales = spectrum_of(sweep, degree), Scales(sweep.plan.load())
     lag = _LAG_IN_RELAXATIONS * scales.relaxation_time
     multipliers = np.exp(spectrum.eigenvalues * lag)
     batches = _batches(sweep.plan, scales, lag)
-    found = residuals(sweep.dictionary.truncated(degree), spectrum.right, multipliers, batches)
+    found = residuals(polynomials_of(sweep, degree), spectrum.right, multipliers, batches)
 
     def as_rate(square: np.ndarray, meaning: str) -> xr.Variable:
         return described(
@@ -50,14 +49,12 @@ def residuals_dataset(sweep: Ensemble, degree: int) -> xr.Dataset:
     )
 
 
-def _batches(
-    plan: dict[str, Any], scales: Scales, lag: float
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _batches(plan: Training, scales: Scales, lag: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     steps = int(np.ceil(lag / scales.heun_step(0.06, 0.005)))
-    members, dt = Members(plan | {"integrator": "heun", "dt": lag / steps}), lag / steps
-    model, generator = members.model, np.random.default_rng(members.seed("successors"))
-    starts = model.attractors[np.arange(_BATCHES) % 2].T
-    swarm = Swarm(members.stepper, starts, members.seed("residuals").spawn(_BATCHES))
+    dt = lag / steps
+    simulator = Simulator(plan.model_copy(update={"integrator": "heun", "dt": dt}), scales)
+    model, generator = simulator.model, np.random.default_rng(simulator.seed("successors"))
+    swarm = simulator.swarm("residuals", np.arange(_BATCHES) % 2)
     stride = round(2 * scales.relaxation_time / dt)
     for points in np.moveaxis(swarm.run(_POINTS, stride).astype(float), 2, 0):
         state = list(np.repeat(points[:, :, None], _SUCCESSORS, axis=2))

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape import reference
+from koopman_escape.analysis.simulated.learnt import learnt_phi2
 from koopman_escape.io.netcdf import TIME, described
 from koopman_escape.models.model import Model
-from koopman_escape.study.spectra import learnt_phi2
 
 
 def stopped_dataset(

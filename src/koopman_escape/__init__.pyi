@@ -1,0 +1,17 @@
+from .analysis.measured.options import Options as Options
+from .analysis.measured.pipeline import analyze as analyze
+from .analysis.measured.result import Analysis as Analysis
+from .analysis.modelled.pipeline import escape_times as escape_times
+from .analysis.modelled.result import EscapeTimes as EscapeTimes
+from .analysis.modelled.series import trajectories as trajectories
+from .analysis.steps import KoopmanModes as KoopmanModes
+from .analysis.steps import find_states as find_states
+from .analysis.steps import first_passage as first_passage
+from .analysis.steps import koopman_modes as koopman_modes
+from .dictionaries.boxes import Boxes as Boxes
+from .dictionaries.kernels import Kernels as Kernels
+from .dictionaries.polynomials import Polynomials as Polynomials
+from .errors import InputError as InputError
+from .escapes.times import Time as Time
+from .models.model import Model as Model
+from .report.model.record import Well as Well

@@ -1,0 +1,1 @@
+"""`escape_times` and `trajectories`: a model in, a result out."""

@@ -1,0 +1,125 @@
+"""Escape times by direct simulation: the study's converged protocol, in memory."""
+
+import logging
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from koopman_escape.analysis.estimators import ESTIMATORS
+from koopman_escape.analysis.estimators.base import Work
+from koopman_escape.analysis.estimators.escapes import disagree, flagged_well_times
+from koopman_escape.analysis.modelled.options import RunOptions
+from koopman_escape.analysis.simulated.costs import Prices
+from koopman_escape.analysis.simulated.detection import stored_crossings
+from koopman_escape.analysis.simulated.learnt import learnt_memberships
+from koopman_escape.analysis.simulated.planning import Effort, Planner, converged_plans
+from koopman_escape.analysis.simulated.plans import Plans
+from koopman_escape.analysis.simulated.spectra import stored_timescales
+from koopman_escape.analysis.simulated.training import train
+from koopman_escape.escapes.times import Time
+
+LOG = logging.getLogger(__name__)
+STEP_FRACTION, STEP_HEATING = 0.08, 0.005
+_LAGS_IN_AN_ESCAPE = 100
+_MOST_ADDED_SECONDS = 60
+
+
+class Found(NamedTuple):
+    """What either method finds."""
+
+    timescales: list[Time]
+    wells: list[tuple[Time, Time]]
+    """Exit and dwell times."""
+    rates: np.ndarray
+    memberships: Any
+    """A function of observed points (variables, n), with values of shape (wells, n)."""
+    sample: np.ndarray
+    settings: dict[str, Any]
+    convergence: pd.DataFrame
+
+
+class Direct:
+    def __init__(self, planner: Planner, options: RunOptions) -> None:
+        self._planner, self._scales, self._options = planner, planner.scales, options
+        self._effort = Effort(
+            transitions=options.events,
+            escapes=options.events * len(self._scales),
+            step_fraction=STEP_FRACTION,
+            step_heating=STEP_HEATING,
+            lags_in_an_escape=_LAGS_IN_AN_ESCAPE,
+            fixed_length=True,
+            **options.model_dump(include={"dictionary", "dt", "lag", "duration"}),
+        )
+        self._plans = converged_plans(planner, self._effort)
+
+    def seconds(self, measured: bool) -> float:
+        """The forecast. Without `measured` speeds it is the same on every machine."""
+        prices, plans = Prices(self._scales, measured), self._plans
+        return prices.training(plans.training) + prices.detection(plans.detection, plans.training)
+
+    def run(self) -> Found:
+        work = self._trained(self._plans)
+        if longer := self._lengthened(work):
+            LOG.warning(
+                "The slowest transitions are rarer than forecast, so the training is longer."
+            )
+            work = self._trained(longer)
+        plan, spectra, escapes = work.plans.training, work.dataset("edmd"), work.dataset("escapes")
+        ensemble, times = work.ensemble_of(plan), work.times()
+        slowest = times.pop("edmd")
+        rivals = [name for name, time in times.items() if disagree(time, slowest)]
+        doubts = [f"the estimates by edmd and by {name} disagree" for name in rivals]
+        wells = [
+            (leaving.flagged(*doubts), dwell.flagged(*doubts))
+            for leaving, dwell in flagged_well_times(escapes, work.min_events)
+        ]
+        crossings = stored_crossings(escapes)
+        chances = np.array([crossings.of(k).chances.sum(axis=1) for k in range(len(wells))])
+        dwells = np.array([[dwell.value] for _, dwell in wells])
+        assert ensemble.dictionary
+        settings = {
+            "dt": plan.dt,
+            "lag": float(spectra.lag[spectra.used > 0][0]),
+            "duration": plan.members * plan.expected_frames * plan.frame,
+            "dictionary": ensemble.dictionary.description,
+        }
+        seen = self._scales.model.observe(escapes.point.values[:, :2000])
+        with np.errstate(invalid="ignore"):
+            rates = chances / chances.sum(axis=1, keepdims=True) / dwells
+        return Found(
+            [slowest.flagged(*doubts), *stored_timescales(spectra)[1:]],
+            wells,
+            rates,
+            learnt_memberships(spectra),
+            np.hstack([ensemble.sample, seen]),
+            settings,
+            _convergence(spectra),
+        )
+
+    def _trained(self, plans: Plans) -> Work:
+        ensemble, model = train(plans.training, scales=self._scales), self._scales.model
+        estimators = [
+            each
+            for each in ESTIMATORS
+            if each.source == "data" and each.is_planned(plans) and not each.lacking(model)
+        ]
+        return Work(self._scales, estimators, plans, lambda _: ensemble)
+
+    def _lengthened(self, work: Work) -> Plans | None:
+        """The pilot sees each well's own time, and groups of wells may exchange far more slowly."""
+        time, plan = work.time("edmd"), work.plans.training
+        lacking = self._options.events / max(time.effective_events, 1)
+        affordable = _MOST_ADDED_SECONDS / Prices(self._scales, False).training(plan)
+        if self._options.duration or min(lacking, affordable) < 4:
+            return None
+        duration = min(lacking, affordable) * plan.members * plan.expected_frames * plan.frame
+        return converged_plans(self._planner, replace(self._effort, duration=duration))
+
+
+def _convergence(spectra: xr.Dataset) -> pd.DataFrame:
+    names = {"implied": "timescale", "implied_lo": "lo", "implied_hi": "hi"}
+    table = spectra[list(names)].to_dataframe().reset_index()
+    return table.rename(columns=names | {"slow_mode": "mode"})

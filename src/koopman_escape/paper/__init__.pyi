@@ -1,0 +1,12 @@
+from .beyond import BELIEVABLE as BELIEVABLE
+from .beyond import MATCH as MATCH
+from .budget import CAUSES as CAUSES
+from .budget import by_cause as by_cause
+from .catalogue import make_table as make_table
+from .catalogue import write_tables as write_tables
+from .check import check_table as check_table
+from .check import conclusion as conclusion
+from .fits import fit_tables as fit_tables
+from .published import published_fit as published_fit
+from .tables import law_curves as law_curves
+from .tables import spectral_gaps as spectral_gaps

@@ -1,0 +1,22 @@
+"""The plans of the study's own jobs, beside those of the simulations."""
+
+from koopman_escape.analysis.simulated.plans import Plans
+from koopman_escape.models.system import Plan, System
+
+
+class Summary(Plan):
+    plans: Plans
+    point: dict[str, float]
+    methods: list[str]
+    min_events: int
+
+
+class Solving(System):
+    resolution: int
+    count: int
+
+
+class Modes(Plan):
+    degree: int
+    degrees: list[int]
+    """Those of the sensitivity study, which needs a run that holds them."""
