@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from koopman_escape.asymptotics.action import covariance_at
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.reference.grid import Grid
@@ -63,12 +64,6 @@ def with_fixed_values(matrix: sparse.sparray, sets: np.ndarray) -> np.ndarray:
     rows = matrix.tocsr()[free]
     solutions[:, free] = factorise(-rows[:, free]).solve(rows @ solutions.T).T
     return solutions
-
-
-def covariance_at(model: Model, points: np.ndarray) -> np.ndarray:
-    """Q = σσᵀ at `points` (dimension, ...), of shape (dimension, dimension, ...)."""
-    noise = model.noise_at(points)
-    return np.einsum("ik...,jk...->ij...", noise, noise)
 
 
 def coefficients(model: Model, points: np.ndarray, dt: float = 0) -> tuple[np.ndarray, np.ndarray]:

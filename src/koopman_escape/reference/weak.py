@@ -1,5 +1,6 @@
 """Weak noise: telling when it is weak, and refining the fluxes between wells until they settle."""
 
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -37,7 +38,7 @@ def height_of(model: Model) -> Height:
     if height := _known_height(model):
         return height
     louder = _louder(model)
-    if is_weak(louder):
+    if _barrier(louder) > DEEP / 2:
         fluxes = _refined(louder, _GUIDE_RESOLUTION, _GUIDE_TOLERANCE)[0]
         grid, factor = fluxes.grid, np.abs(fluxes.shares @ fluxes.factors)
         heights = fluxes.rarity - np.log(factor + 1e-300)
@@ -112,13 +113,12 @@ def _spectrum(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @lru_cache(maxsize=16)
 def _barrier(model: Model) -> float:
     """The deepest well's fall in log(density), from a survey at a noise that allows one."""
+    barrier = 0.0
     if not _known_height(model) and _may_be_deep(model):
-        try:
-            if (barrier := 2 * _barrier(_louder(model))) > DEEP:
-                return barrier
-        except InputError:  # the drift confines this noise, but not the louder one
-            pass
-    return float(survey_of(model).barriers.max())
+        with suppress(InputError):  # the drift may confine this noise, but not the louder one
+            barrier = 2 * _barrier(_louder(model))
+    # A survey that is too coarse for the noise finds the barriers too low.
+    return barrier if barrier > DEEP else max(barrier, float(survey_of(model).barriers.max()))
 
 
 def _may_be_deep(model: Model) -> bool:

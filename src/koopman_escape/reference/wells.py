@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
+from koopman_escape.asymptotics.action import covariance_at
 from koopman_escape.asymptotics.orbits import limit_cycle
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
-from koopman_escape.reference.generator import covariance_at
 
 
 @dataclass(frozen=True)
