@@ -171,7 +171,7 @@ def _way_out(guess: Course, well: int, start: _End, target: _End) -> _Way:
     if all(point is not None for point in model.fixed_points):
         for saddle in (saddle for saddle in saddles(model) if well in saddle.wells):
             nearest = lengths(model.difference(course.points, saddle.point[:, None])).argmin()
-            way = _led_to(saddle.point, course, max(nearest, 2), start)
+            way = _led_to(saddle.point, course, max(int(nearest), 2), start)
             if way.course.action < _CONTENDERS * course.action:
                 return way
     return whole
