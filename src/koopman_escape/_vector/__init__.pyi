@@ -4,6 +4,8 @@ from .foreign import Interpreted as Interpreted
 from .graph import Graph as Graph
 from .labels import BoxLabels as BoxLabels
 from .lanes import aligned_zeros as aligned_zeros
+from .levels import AXES as AXES
+from .levels import LevelTable as LevelTable
 from .moves import MOST_AT_ONCE as MOST_AT_ONCE
 from .moves import MoveTable as MoveTable
 from .moves import usual_moves as usual_moves
@@ -14,6 +16,8 @@ from .screen import ESCAPED as ESCAPED
 from .screen import SAFE as SAFE
 from .screen import UNSURE as UNSURE
 from .screen import Screen as Screen
+from .splitting import Splitter as Splitter
+from .splitting import Walkers as Walkers
 from .steps import MOST_PACKS as MOST_PACKS
 from .steps import NOISE_BLOCK as NOISE_BLOCK
 from .steps import WIDTH as WIDTH

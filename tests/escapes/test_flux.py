@@ -1,0 +1,76 @@
+"""Rates, intervals and doubts from made-up fluxes."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from koopman_escape.escapes.flux import Flux, estimate_rates, relaxation_times
+
+
+def flux(source, values, expected=None, delay=0.0, unsettled=0.0):
+    """Out of one of two wells, with `values` of shape (replicas, blocks)."""
+    blocks, each = np.zeros((*values.shape, 2)), np.ones(len(values))
+    blocks[:, :, 1 - source] = values
+    expected = np.log(values.mean() or 1) if expected is None else expected
+    early = values.mean(axis=1) * (10 - delay)
+    return Flux(source, (1 - source,), expected, 20, 10, early, blocks, each, each * unsettled)
+
+
+def steady(rate, rng, scatter=0.25):
+    return rate * rng.gamma(scatter**-2, scatter**2, (16, 12))
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(2, 6), st.integers(0, 2**32), st.integers(-200, 100))
+def test_relaxation_times_are_the_eigenvalues_in_any_unit(wells, seed, decades):
+    rates = np.random.default_rng(seed).random((wells, wells)) * (1 - np.eye(wells))
+    decays = np.sort(-np.linalg.eigvals(rates - np.diag(rates.sum(axis=1))).real)[1:]
+    assert relaxation_times(rates * 10.0**decades) * 10.0**decades == pytest.approx(1 / decays)
+
+
+def test_relaxation_times_span_any_range():
+    rates = np.diag([1.0, 1e-40, 1e-90], 1) + np.diag([1.0, 1e-40, 1e-90], -1)
+    assert relaxation_times(rates) == pytest.approx([0.75e90, 1e40 / 1.5, 0.5])
+    rates[2, 3] = rates[3, 2] = 0
+    assert relaxation_times(rates)[0] == np.inf
+
+
+def test_intervals_cover_and_sound_fluxes_are_not_flagged():
+    rng, trials, covered, flagged = np.random.default_rng(1), 200, np.zeros(2), 0
+    for _ in range(trials):
+        found = estimate_rates([flux(0, steady(1e-20, rng)), flux(1, steady(3e-20, rng))], 2)
+        times = found.dwell_times[0], found.timescales[0]
+        covered += [t.lo < true < t.hi for t, true in zip(times, (1e20, 2.5e19), strict=True)]
+        flagged += bool(found.flags)
+    assert covered / trials == pytest.approx(0.95, abs=3 * np.sqrt(0.05 * 0.95 / trials))
+    assert flagged <= 1
+
+
+def test_a_delay_shortens_the_timescale_and_not_the_dwell_times():
+    found = estimate_rates([flux(k, np.full((16, 12), 0.01), delay=3) for k in range(2)], 2)
+    assert found.timescales[0].value == pytest.approx(47)
+    assert found.dwell_times[0].value == pytest.approx(100)
+    assert "A passage between wells takes about 1," in found.flags[0]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (lambda values: flux(0, values**4), "rare lumps"),
+        (lambda values: flux(0, values, expected=15), "what its guide implies"),
+        (lambda values: flux(0, values * np.linspace(0.7, 1.3, 12)), "not become steady"),
+        (lambda values: flux(0, values, unsettled=0.05), "not become steady"),
+        (lambda values: flux(0, values * 0), "no walker arrived"),
+    ],
+)
+def test_each_fault_is_named(fault, words):
+    (doubt,) = fault(steady(1, np.random.default_rng(1))).doubts()
+    assert words in doubt
+
+
+def test_a_well_without_a_flux_has_an_unknown_time():
+    found = estimate_rates([flux(0, steady(1e-9, np.random.default_rng(1)))], 2)
+    assert np.isnan(found.dwell_times[1].value)
+    assert found.rate_intervals[:, 1, 0].tolist() == [0, np.inf]
+    assert "some times are unknown" in found.flags[0]
