@@ -23,7 +23,7 @@ def fates(
     simulator: Simulator, starts: np.ndarray, seeds: Sequence[np.random.SeedSequence], limit: float
 ) -> Fates:
     """Run from each column of `starts` until it is in a core, for about `limit` at most."""
-    arrivals, dt = simulator.scales.arrivals(), simulator.plan.dt
+    arrivals, dt = simulator.scales.arrivals(tight=True), simulator.plan.dt
     stride = max(round(min(simulator.scales.relaxation_times) / _LOOKS / dt), 1)
     wells, looks = arrivals.containing(starts), np.zeros(len(seeds))
     swarm, latest = Swarm(simulator.stepper, starts, seeds), wells.copy()

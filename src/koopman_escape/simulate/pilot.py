@@ -43,7 +43,7 @@ def run_pilot(wells: Wells) -> Pilot:
 
 class _Runs:
     def __init__(self, wells: Wells, dt: float) -> None:
-        self._wells, self._dt, self._arrivals = wells, dt, wells.arrivals()
+        self._wells, self._dt, self._arrivals = wells, dt, wells.arrivals(tight=True)
         self._stride = max(round(wells.relaxation_time / _LOOKS / dt), 1)
         self._looks = max(min(_RELAXATIONS * _LOOKS, _MOST_STEPS // self._stride), NOISE_BLOCK)
         self._steppers: dict[int, Stepper] = {}

@@ -1,11 +1,14 @@
 """Where a model's wells lie, how wide they are and how fast they relax."""
 
 import numpy as np
+from scipy.special import chdtri
 
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.angles import refuse_undeclared_angles
 from koopman_escape.simulate.arrivals import Arrivals
 from koopman_escape.simulate.attractors import attractors
+
+_TIGHT = 0.4
 
 
 class Wells:
@@ -29,11 +32,16 @@ class Wells:
         pairs = zip(wells, turns, strict=True)
         return np.transpose([self.points[well][k % len(self.points[well])] for well, k in pairs])
 
-    def arrivals(self) -> Arrivals:
-        """The cores: the bulk of each well, far from any boundary."""
+    def arrivals(self, tight: bool = False) -> Arrivals:
+        """The cores: the bulk of each well, or if `tight` its innermost two fifths.
+
+        The bulk of a shallow well may reach its boundary. From a tight core, the next escape
+        takes as long as from the attractor.
+        """
+        level = float(chdtri(self.model.dimension, 1 - _TIGHT)) if tight else None
         wells = np.repeat(np.arange(len(self)), [len(points) for points in self.points])
         variances = np.diagonal(self.covariances, axis1=1, axis2=2)[wells]
-        return Arrivals(np.vstack(self.points), variances, self.model.periods, wells)
+        return Arrivals(np.vstack(self.points), variances, self.model.periods, wells, level)
 
     def step_within(self, fraction: float, heating: float, exponent: float) -> float:
         """The longest step of Heun's method that meets two limits.
