@@ -178,6 +178,30 @@ rule holdout:
         "../../scripts/holdout.py"
 
 
+rule instantons:
+    """The way out of a well, from data run backward in time."""
+    input:
+        reference=f"{RESULTS}/reference/{{point}}/reference.nc",
+        code=code("instantons", model=True),
+    output:
+        f"{RESULTS}/converged/{{point}}/instantons.nc",
+    log:
+        f"{LOGS}/converged/{{point}}/instantons.log",
+    benchmark:
+        f"{LOGS}/converged/{{point}}/instantons.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=growing(1200),
+        runtime=growing(15),
+    params:
+        plan=run_plan("ensemble", "converged"),
+    message:
+        MESSAGE
+    script:
+        "../../scripts/instantons.py"
+
+
 rule residuals:
     """Residuals of EDMD's eigenpairs."""
     input:

@@ -9,6 +9,7 @@ from koopman_escape.io.atomic import write_text
 from koopman_escape.io.presentation import html_page, presentable
 from koopman_escape.io.tables import latex_table, markdown_table, write_csv
 from koopman_escape.paper import beyond, budget, diagnostics, tables, verdict
+from koopman_escape.paper.instantons import instantons
 from koopman_escape.paper.page import verdict_page
 from koopman_escape.study.results import Results
 
@@ -32,6 +33,7 @@ TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
         beyond.holdout,
         beyond.residuals,
         beyond.prefactor,
+        instantons,
     )
 }
 

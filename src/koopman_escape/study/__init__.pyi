@@ -5,6 +5,7 @@ from .locks import clear_dead_locks as clear_dead_locks
 from .logs import job as job
 from .measures.audit import audit_dataset as audit_dataset
 from .measures.holdout import holdout_dataset as holdout_dataset
+from .measures.instantons import instantons_dataset as instantons_dataset
 from .measures.killed import killed_dataset as killed_dataset
 from .measures.modes import modes_dataset as modes_dataset
 from .measures.network import network_dataset as network_dataset

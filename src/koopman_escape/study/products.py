@@ -80,6 +80,13 @@ PRODUCTS = {
         methods=("escapes", "reference"),
         two_wells=True,
     ),
+    "instantons": Product(
+        "instantons",
+        "instantons",
+        {"grid": "converged/instantons"},
+        methods=("ulam", "reference"),
+        two_wells=True,
+    ),
     "residuals": Product(
         "residuals",
         "residuals",

@@ -40,7 +40,16 @@ Numbers = Annotated[list[Finite], *_AS_SET]
 Positives = Annotated[list[Positive], *_AS_SET]
 Protocol = Literal["paper", "converged"]
 Product = Literal[
-    "paper", "checks", "overview", "wells", "killed", "network", "holdout", "residuals", "prefactor"
+    "paper",
+    "checks",
+    "overview",
+    "wells",
+    "killed",
+    "network",
+    "holdout",
+    "instantons",
+    "residuals",
+    "prefactor",
 ]
 
 
