@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 
+from koopman_escape import escape_times
 from koopman_escape._vector import LevelTable
 from koopman_escape.analysis.weighted import WeightedRun, weighted_times
-from koopman_escape.errors import InputError
+from koopman_escape.analysis.weighted_plan import Effort
 from koopman_escape.escapes.flux import Flux
 from koopman_escape.models.model import Model
 from koopman_escape.operators.guide import Guide
@@ -20,7 +21,7 @@ ROTATING = 1.96846e9  # 1/|λ₂| at μ = 5 and α = 0.15, from a Galerkin solut
 
 
 def times(model, **options):
-    return weighted_times(model, Scales(model), 1, **{"tolerance": 0.08, **options})
+    return weighted_times(Scales(model), 1, **{"tolerance": 0.08, **options})
 
 
 def agrees(estimate, truth):
@@ -40,10 +41,18 @@ def passage_time(model, wall, start, end):
     return np.trapezoid(outer[beyond], x[beyond])
 
 
+def committor(model):
+    """Points between the two attractors in one variable, and the chance to reach the second."""
+    x = np.linspace(*model.attractors[:, 0], 4001)
+    slope = -2 * model.drift(x[None])[0] / model.noise_at(x[None])[0, 0] ** 2
+    rising = cumulative_trapezoid(np.exp(cumulative_trapezoid(slope, x, initial=0)), x)
+    return x[1:], rising / rising[-1]
+
+
 @pytest.fixture(scope="module")
 def rotating():
     model = Model("double_well", mu=5, alpha=0.15)
-    run = WeightedRun(model, Scales(model), seed=1, tolerance=0.06)
+    run = WeightedRun(Scales(model), 1, Effort(tolerance=0.06))
     return run, run.fluxes(range(16))
 
 
@@ -94,10 +103,7 @@ def test_unequal_wells_with_noise_that_depends_on_the_state():
     assert agrees(result.dwell_times[1], passage_time(model, 1.8, right, left))
     assert result.flags == ()
     x = np.linspace(-0.7, 0.2, 10)
-    grid = np.linspace(left, right, 4001)
-    slope = -2 * model.drift(grid[None])[0] / model.noise_at(grid[None])[0, 0] ** 2
-    committor = cumulative_trapezoid(np.exp(cumulative_trapezoid(slope, grid, initial=0)), grid)
-    exact = np.log(np.interp(x, grid[1:], committor / committor[-1]))
+    exact = np.log(np.interp(x, *committor(model)))
     assert result.guides[0](x[None]) == pytest.approx(exact, rel=0.2, abs=0.2)
 
 
@@ -128,13 +134,16 @@ def test_a_rare_exit_beside_a_common_one_sets_the_slowest_timescale():
 
 
 def test_a_well_without_a_start_is_flagged():
-    result = times(three_wells(0.13, [-1, 1.3]), most_steps=2e7)
-    assert any("add a start" in flag for flag in result.flags)
+    result = times(three_wells(0.13, [-1, 1.3]), work=6e7)
+    assert any("the well at [0.0] has no start" in flag for flag in result.flags)
 
 
-@pytest.mark.parametrize(
-    ("options", "words"), [({"tolerance": 0}, "tolerance"), ({"replicas": 2}, "replicas")]
-)
-def test_impossible_efforts_are_refused(options, words):
-    with pytest.raises(InputError, match=words):
-        times(Model("double_well"), **options)
+def test_escape_times_turns_to_weights_where_one_well_is_too_deep():
+    model = Model.from_functions(lambda x: x - x**3 + 0.25, 0.2, [-1, 1])
+    result, (left, right) = escape_times(model, events=400, dictionary="kernel"), model.attractors
+    assert result.method == "weighted" and result.warnings == []
+    assert agrees(result.wells[0].dwell_time, passage_time(model, -1.8, *left, *right))
+    assert agrees(result.wells[1].dwell_time, passage_time(model, 2, *right, *left))
+    boundary = np.interp(0.5, *committor(model)[::-1])
+    assert agrees(result.wells[0].exit_time, passage_time(model, -1.8, *left, boundary))
+    assert "no use for `dictionary`" in result.summary()

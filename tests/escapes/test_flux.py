@@ -13,8 +13,10 @@ def flux(source, values, expected=None, delay=0.0, unsettled=0.0):
     blocks, each = np.zeros((*values.shape, 2)), np.ones(len(values))
     blocks[:, :, 1 - source] = values
     expected = np.log(values.mean() or 1) if expected is None else expected
-    early = values.mean(axis=1) * (10 - delay)
-    return Flux(source, (1 - source,), expected, 20, 10, early, blocks, each, each * unsettled)
+    missing = values.mean(axis=1) * delay
+    return Flux(
+        source, (1 - source,), blocks, missing, each, each * unsettled, each * 20, each * expected
+    )
 
 
 def steady(rate, rng, scatter=0.25):
@@ -51,7 +53,7 @@ def test_a_delay_shortens_the_timescale_and_not_the_dwell_times():
     found = estimate_rates([flux(k, np.full((16, 12), 0.01), delay=3) for k in range(2)], 2)
     assert found.timescales[0].value == pytest.approx(47)
     assert found.dwell_times[0].value == pytest.approx(100)
-    assert "A passage between wells takes about 1," in found.flags[0]
+    assert "a passage between wells takes 1," in found.flags[0]
 
 
 @pytest.mark.parametrize(
@@ -73,4 +75,5 @@ def test_a_well_without_a_flux_has_an_unknown_time():
     found = estimate_rates([flux(0, steady(1e-9, np.random.default_rng(1)))], 2)
     assert np.isnan(found.dwell_times[1].value)
     assert found.rate_intervals[:, 1, 0].tolist() == [0, np.inf]
-    assert "some times are unknown" in found.flags[0]
+    assert "no way out of well 1" in found.timescales[0].flags[0]
+    assert found.dwell_times[0].flags == ()

@@ -18,9 +18,11 @@ from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.simulate.step_bias import step_bias
 from koopman_escape.simulate.weighted import Binning, Dynamics, Look, looks
 
+TOLERANCE = 0.03
+_WORK = 5e10  # about half a minute
 # A pilot's length in relaxation times, at first and at most, and the blocks that it must hold.
 _FIRST_PILOT, _LONGEST_PILOT, _PILOT_BLOCKS = 64, 1024, 32
-_FEWEST_BLOCKS, _USUAL_BLOCKS = 6, 12
+_BLOCKS = 12  # of a replica after its burn-in; usually each is half as long as that
 _MOST_WALKERS = 2**15
 # An exit with this share of a well's main one is measured well enough along with it.
 _RESOLVED = 0.3
@@ -31,11 +33,19 @@ _BIAS_IN_TOLERANCE = 1 / 8
 class Effort:
     """What a plan aims for."""
 
-    tolerance: float
+    tolerance: float = TOLERANCE
     """The half-width of each dwell time's 95 % interval, relative to it."""
-    replicas: int
-    most_steps: float
-    """For all replicas together. The shortest runs that make sense may take more."""
+    replicas: int = 16
+    dt: float | None = None
+    """By default it is chosen so that its bias is small beside the tolerance."""
+    float32: bool = True
+    """Whether single precision may be used, where it is safe."""
+    work: float | None = None
+    """The most steps × (dimension + 2) for all replicas; beyond it the intervals get wider."""
+
+    def most_steps(self, dimension: int) -> float:
+        """The shortest runs that make sense may take more."""
+        return (self.work or _WORK * max(TOLERANCE / self.tolerance, 1) ** 2) / (dimension + 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +55,17 @@ class Route:
     source: int
     targets: tuple[int, ...]
     binning: Binning
+    burn_in: int
     block: int
-    """The burn-in is two blocks."""
-    blocks: int
     pilot: np.ndarray
     """The pilot's flux into each well."""
 
     def steps(self, dynamics: Dynamics) -> float:
         """About what one replica takes."""
         steps, cycles, _ = self.binning.schedule(dynamics)
-        return float(self.binning.quotas.sum() * steps * cycles * self.block * (self.blocks + 2))
+        return float(
+            self.binning.quotas.sum() * steps * cycles * (self.burn_in + _BLOCKS * self.block)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,22 +86,21 @@ class Plan:
         ]
 
 
-def make_plan(dynamics: Dynamics, seed: int, effort: Effort, dt: float | None = None) -> Plan:
-    """Learn the guides at the step of `dynamics`, choose `dt` unless given, and size the runs."""
+def make_plan(dynamics: Dynamics, seed: int, effort: Effort) -> Plan:
+    """Learn the guides at the step of `dynamics`, choose the runs' own step, and size the runs."""
     wells = len(dynamics.scales.centres)
     rng, everywhere = _rng(dynamics, seed, "plan"), set(range(wells))
     aims = [(well, tuple(sorted(everywhere - {well}))) for well in range(wells)]
     found = [learn_guide(dynamics, *aim, rng) for aim in aims]
     guides = {well: learnt for well, learnt in enumerate(found) if learnt}
-    fine = dynamics.with_step(dt) if dt else _fine_enough(dynamics, guides, effort, rng)
-    share = replace(effort, most_steps=effort.most_steps / wells)
-    routes = [_sized(fine, *aims[well], guides[well].binning, share, rng) for well in guides]
+    fine = _fine_enough(dynamics, guides, effort, rng)
+    routes = [_sized(fine, *aims[well], guides[well].binning, effort, rng) for well in guides]
     used, tried = list(guides.values()), set(aims)
     while aims := [aim for aim in _missing_exits(routes, wells) if aim not in tried]:
         tried.update(aims)
         for aim in aims:
             if learnt := learn_guide(dynamics, *aim, rng):
-                routes.append(_sized(fine, *aim, learnt.binning, share, rng))
+                routes.append(_sized(fine, *aim, learnt.binning, effort, rng))
                 used.append(learnt)
     return Plan(fine, tuple(_that_matter(routes, wells)), seed, guides, _bias(fine, used, rng))
 
@@ -109,6 +119,8 @@ def _bias(dynamics: Dynamics, guides: Sequence[Learnt], rng: np.random.Generator
 def _fine_enough(
     dynamics: Dynamics, guides: dict[int, Learnt], effort: Effort, rng: np.random.Generator
 ) -> Dynamics:
+    if effort.dt:
+        return dynamics.with_step(effort.dt)
     learnt = list(guides.values())
     dt = min([dynamics.dt, *(each.binning.interval for each in learnt)])
     bias = _bias(dynamics.with_step(dt), learnt, rng)
@@ -132,22 +144,23 @@ def _arrivals(run: Iterator[Look], count: int, route: Route, overdue: float) -> 
 
 
 def _run(dynamics: Dynamics, route: Route, rng: np.random.Generator) -> Flux:
-    run = looks(dynamics, route.source, route.binning, rng)
-    block, guide = route.block * route.binning.schedule(dynamics)[2], route.binning.guide
-    sums = _arrivals(run, route.block * (route.blocks + 2), route, 2 * block)
-    sums = sums.reshape(route.blocks + 2, route.block, -1).sum(axis=1)
-    early, sums = sums[:2, :-3].sum(), sums[2:]
-    age, _, overdue = sums[:, -3:].sum(axis=0) / (sums[:, list(route.targets)].sum() or 1)
+    run, depth = looks(dynamics, route.source, route.binning, rng), route.binning.guide.depth
+    interval, targets = route.binning.schedule(dynamics)[2], list(route.targets)
+    burn_in, block = route.burn_in * interval, route.block * interval
+    early = _arrivals(run, route.burn_in, route, burn_in)[:, targets].sum()
+    sums = _arrivals(run, _BLOCKS * route.block, route, burn_in)
+    sums = sums.reshape(_BLOCKS, route.block, -1).sum(axis=1)
+    arrived = sums[:, targets].sum()
+    age, _, overdue = sums[:, -3:].sum(axis=0) / (arrived or 1)
     return Flux(
         route.source,
         route.targets,
-        -guide.depth - np.log(dynamics.scales.relaxation_time),
-        guide.depth,
-        2 * block,
-        np.array([early]),
-        sums[None, :, :-3] / block,
-        np.array([age]),
-        np.array([overdue / (route.blocks * block)]),
+        blocks=sums[None, :, :-3] / block,
+        missing=np.array([arrived * burn_in / (_BLOCKS * block) - early]),
+        transits=np.array([age]),
+        unsettled=np.array([overdue / (_BLOCKS * block)]),
+        depths=np.array([depth]),
+        expected=np.array([-depth - np.log(dynamics.scales.relaxation_time)]),
     )
 
 
@@ -162,7 +175,8 @@ def _sized(
     """A pilot gives the burn-in from the ages of its arrivals, and the rest from their scatter."""
     relaxation, interval = dynamics.scales.relaxation_time, binning.schedule(dynamics)[2]
     route = Route(source, targets, binning, 1, 0, np.zeros(len(dynamics.scales.centres)))
-    affordable = effort.most_steps / effort.replicas / (route.steps(dynamics) / 2)  # looks
+    share = effort.most_steps(dynamics.model.dimension) / len(dynamics.scales)
+    affordable = share / effort.replicas / route.steps(dynamics)  # looks
     longest = min(_LONGEST_PILOT * relaxation / interval, affordable * 2)
     run, wanted = looks(dynamics, source, binning, rng), round(_FIRST_PILOT * relaxation / interval)
     sums = _arrivals(run, wanted, route, 0)
@@ -175,7 +189,7 @@ def _sized(
         if wanted <= len(sums):
             break
         sums = np.vstack([sums, _arrivals(run, max(wanted - len(sums), block), route, 0)])
-    block = min(block, len(sums) // (_FEWEST_BLOCKS + 2))
+    block = min(block, len(sums) // 8)
     pilot = sums[len(sums) % block :, :-3].reshape(-1, block, len(route.pilot))[2:].mean(axis=1)
     flux = pilot[:, list(targets)].sum(axis=1)
     variance = (flux / flux.mean()).var(ddof=1) if flux.any() else 0.0
@@ -183,10 +197,10 @@ def _sized(
     error = effort.tolerance / stdtrit(effort.replicas - 1, 0.975)
     work = min(variance / error**2 / effort.replicas, affordable / block * 0.8)
     # More walkers are safer than more time, until the burn-in takes too much of the work.
-    growth = max(min(work / _USUAL_BLOCKS, _MOST_WALKERS / binning.quotas.sum()), 1)
+    growth = max(min(work / _BLOCKS, _MOST_WALKERS / binning.quotas.sum()), 1)
     binning = replace(binning, quotas=binning.quotas * growth)
-    blocks = max(round(work / growth), _FEWEST_BLOCKS)
-    return Route(source, targets, binning, block, blocks, pilot.mean(axis=0) / interval)
+    length = int(np.ceil(block * max(work / growth / _BLOCKS, 0.5) - 1e-6))
+    return Route(source, targets, binning, 2 * block, length, pilot.mean(axis=0) / interval)
 
 
 def _pilot_rates(routes: Sequence[Route], wells: int) -> np.ndarray:

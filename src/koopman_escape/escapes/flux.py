@@ -2,50 +2,52 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy.special import stdtrit
 
-from koopman_escape.operators.spectrum import Estimate
+from koopman_escape.escapes.times import Time
 
+# Of the flux between blocks of time, relative to its mean. Beyond it, rare lumps go unseen.
 _MOST_SCATTER = 0.5
-"""Of the flux between blocks of time, relative to its mean. Beyond it, rare lumps go unseen."""
 _MOST_UNSETTLED = 0.01
 _FALSE_ALARMS = 1e-4
 _FEWEST_LUMPS = 30
-_TRAP = "Walkers may linger in a well on the way: if there is one, add a start in it."
+TRAP = "walkers may linger in a well on the way, and if so, add a start in it"
 
 
 @dataclass(frozen=True, eq=False)
 class Flux:
-    """The weight that left `source` in replicas of one ensemble, which was guided to `targets`."""
+    """The weight that left `source` in runs that were guided to `targets`.
+
+    The arrays have a row for each replica.
+    """
 
     source: int
     targets: tuple[int, ...]
-    expected: float
-    """The log of the rate that the guide implies."""
-    depth: float
-    """The range of the guide's log committor."""
-    burn_in: float
-    early: np.ndarray
-    """For each replica, the weight that reached any other well during the burn-in."""
     blocks: np.ndarray
     """Weight a unit of time into each well, after the burn-in: (replicas, blocks, wells)."""
+    missing: np.ndarray
+    """The weight by which the burn-in fell short of the steady flux."""
     transits: np.ndarray
-    """For each replica, the mean time from the source's core to a target's."""
+    """The mean time from the source's core to a target's."""
     unsettled: np.ndarray
-    """For each replica, the share of the flux that came too late for the burn-in to cover."""
+    """The share of the flux that the start still costs after the burn-in."""
+    depths: np.ndarray
+    """The range of the guide's log committor."""
+    expected: np.ndarray
+    """The log of the rate that the guide implies."""
 
     @staticmethod
     def joined(parts: Sequence["Flux"]) -> "Flux":
         """The replicas of all `parts`, in their order."""
-        return replace(
-            parts[0],
-            early=np.concatenate([part.early for part in parts]),
-            blocks=np.concatenate([part.blocks for part in parts]),
-            transits=np.concatenate([part.transits for part in parts]),
-            unsettled=np.concatenate([part.unsettled for part in parts]),
-        )
+        rows = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name, value in vars(parts[0]).items()
+            if isinstance(value, np.ndarray)
+        }
+        return Flux(parts[0].source, parts[0].targets, **rows)
 
     @property
     def guided(self) -> np.ndarray:
@@ -54,76 +56,84 @@ class Flux:
 
     def doubts(self) -> list[str]:
         """Why the rate may be wrong by more than its interval says."""
-        flux, name = self.guided, f"The flux out of well {self.source + 1}"
+        flux, name = self.guided, f"the flux out of well {self.source}"
         if not flux.any():
-            return [f"{name} is zero: no walker arrived, so its rate is unknown."]
+            return [f"{name} is zero, as no walker arrived; {TRAP}"]
         shares, doubts = flux / flux.mean(), []
+        poor = "so the guide is poor, and times may be too long by much more than their intervals"
         if shares.std() > _MOST_SCATTER:
             doubts.append(
-                f"{name} comes in rare lumps (it scatters by {100 * shares.std():.0f} % between "
-                "stretches of time), so the guide is poor. Larger lumps have probably been missed: "
-                "the rate may be too low, and its times too long, by much more than the interval."
+                f"{name} comes in rare lumps (scatter {100 * shares.std():.0f} %), {poor}"
             )
-        if abs(miss := np.log(flux.mean()) - self.expected) > 4 + self.depth / 4:
-            doubts.append(
-                f"{name} is about 10^{miss / np.log(10):+.0f} times what its guide implies, so the "
-                "guide is poor, and the rate may be too low by much more than the interval."
-            )
+        miss = np.log(flux.mean()) - self.expected.mean()
+        if abs(miss) > 4 + self.depths.mean() / 4:
+            doubts.append(f"{name} is {np.exp(miss):.0e} times what its guide implies, {poor}")
         half = shares.shape[1] // 2
         rises = shares[:, -half:].mean(axis=1) - shares[:, :half].mean(axis=1)
         error = rises.std(ddof=1) / np.sqrt(len(rises))
         drifts = abs(rises.mean()) > error * stdtrit(len(rises) - 1, 1 - _FALSE_ALARMS / 2)
         if drifts or np.average(self.unsettled, weights=flux.mean(axis=1)) > _MOST_UNSETTLED:
-            doubts.append(f"{name} has not become steady, so its rate is not reliable. {_TRAP}")
+            doubts.append(f"{name} has not become steady; {TRAP}")
         return doubts
 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Rates between the cores of wells, and the times that follow, with 95 % intervals."""
+    """Rates between the cores of wells, and the times that follow, with 95 % intervals.
+
+    A time's `events` is the number of plain escapes that would give as narrow an interval.
+    """
 
     rates: np.ndarray
     """k[i, j], from well i to well j, with a zero diagonal."""
     rate_intervals: np.ndarray
     """Of shape (2, wells, wells); 0 and ∞ for a passage that was too rare to measure."""
-    dwell_times: tuple[Estimate, ...]
+    dwell_times: tuple[Time, ...]
     """1/Σ_j k[i, j]: the mean time from well i's attractor to the core of any other."""
-    timescales: tuple[Estimate, ...]
+    exit_times: tuple[Time, ...]
+    """To the boundary: half the dwell time, less the fall, which is half a passage."""
+    timescales: tuple[Time, ...]
     """1/|Re λ| of the slow modes, slowest first; one fewer than the wells."""
-    flags: tuple[str, ...]
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """Those of all the times."""
+        times = self.timescales + self.dwell_times
+        return tuple(dict.fromkeys(flag for time in times for flag in time.flags))
 
 
-def estimate_rates(fluxes: Sequence[Flux], wells: int) -> Rates:
+def estimate_rates(fluxes: Sequence[Flux], wells: int, doubts: Sequence[str] = ()) -> Rates:
     """Pool the replicas, with intervals from the jackknife on the logarithms.
 
-    Where several fluxes are guided to one target, the last counts.
+    Where several fluxes are guided to one target, the last counts. `doubts` concern all times.
     """
     replicas = max((len(flux.blocks) for flux in fluxes), default=2)
-    samples, leads = np.zeros((replicas, wells, wells)), np.zeros((replicas, wells, 2))
-    measured = np.eye(wells, dtype=bool)
+    samples, starts = np.zeros((replicas, wells, wells)), np.zeros((replicas, wells, 2))
+    measured, transits = np.eye(wells, dtype=bool), np.zeros(wells)
+    own = [[f"no way out of well {well} was found; {TRAP}"] for well in range(wells)]
     for flux in fluxes:
         if len(flux.targets) == wells - 1:
-            steady = flux.guided.mean(axis=1)
-            leads[:, flux.source] = np.c_[steady * flux.burn_in - flux.early, steady]
+            starts[:, flux.source] = np.c_[flux.missing, flux.guided.mean(axis=1)]
+            own[flux.source], transits[flux.source] = flux.doubts(), flux.transits.mean()
         for target in flux.targets:
             lumps = flux.blocks[:, :, target]
             samples[:, flux.source, target] = lumps.mean(axis=1)
             shares = lumps / (lumps.sum() or 1)
             measured[flux.source, target] = 0 < np.sum(shares**2) < 1 / _FEWEST_LUMPS
-    pooled, (missing, steady) = _pooled(samples), _pooled(leads).transpose(2, 0, 1)
+    pooled, (missing, steady) = _pooled(samples), _pooled(starts).transpose(2, 0, 1)
     with np.errstate(all="ignore"):
         rates, lo, hi = _jackknife(pooled)
-        dwell_times = _estimates(_jackknife(1 / pooled.sum(axis=-1)))
-        timescales = _estimates(_jackknife(_timescales(pooled, np.fmax(missing / steady, 0))))
-    flags = [doubt for flux in fluxes for doubt in flux.doubts()]
-    if not all(np.isfinite(time.value) for time in dwell_times + timescales):
-        flags.append(f"No way was found between some wells, so some times are unknown. {_TRAP}")
+        dwell = 1 / pooled.sum(axis=-1)
+        exits, dwells = _times(np.maximum(dwell - transits, dwell / 2) / 2), _times(dwell)
+        slow = _times(_timescales(pooled, np.fmax(missing / steady, 0)))
+    every = list(chain(doubts, *own, *(flux.doubts() for flux in fluxes)))
+    transit = float(transits[rates.sum(axis=1).argmax()])
     return Rates(
         rates,
         np.array([np.where(measured, lo, 0), np.where(measured, hi, np.inf)]),
-        dwell_times,
-        timescales,
-        tuple(dict.fromkeys([*flags, *_slow_transits(fluxes, timescales)])),
+        tuple(time.flagged(*doubts, *its) for time, its in zip(dwells, own, strict=True)),
+        tuple(time.flagged(*doubts, *its) for time, its in zip(exits, own, strict=True)),
+        tuple(time.flagged(*every, _blurred(time, transit, slow[-1].value)) for time in slow),
     )
 
 
@@ -141,11 +151,11 @@ def relaxation_times(rates: np.ndarray) -> np.ndarray:
     if not rates.any():
         return times
     time, end = 1e-9 / rates.max(), min(4 * size**2 / float(rates[rates > 0].min()), 1e307)
-    chain = rates * time + (1 - rates.sum(axis=-1) * time)[..., None] * np.eye(size)
+    jumps = rates * time + (1 - rates.sum(axis=-1) * time)[..., None] * np.eye(size)
     while np.isinf(times).any() and time < end:
-        chain, time = chain @ chain, 2 * time
-        chain /= chain.sum(axis=-1, keepdims=True)
-        left = np.sort(np.abs(np.linalg.eigvals(chain)))[..., -2::-1]
+        jumps, time = jumps @ jumps, 2 * time
+        jumps /= jumps.sum(axis=-1, keepdims=True)
+        left = np.sort(np.abs(np.linalg.eigvals(jumps)))[..., -2::-1]
         now = np.isinf(times) & (left < 0.5)
         times[now] = -time / np.log(left[now])
     return times
@@ -177,23 +187,28 @@ def _jackknife(values: np.ndarray) -> np.ndarray:
     return np.array([values[0], values[0] / factor, np.where(values[0], values[0] * factor, 0)])
 
 
-def _estimates(columns: np.ndarray) -> tuple[Estimate, ...]:
-    unknown = Estimate(np.nan, 0.0, np.inf)
-    return tuple(Estimate(*each) if each[0] < np.inf else unknown for each in columns.T.tolist())
-
-
-def _slow_transits(fluxes: Sequence[Flux], timescales: Sequence[Estimate]) -> list[str]:
-    """Rates give the generator's eigenvalues only where a passage is brief beside a stay."""
-    arrived = [flux for flux in fluxes if flux.guided.any()]
-    if not arrived:
-        return []
-    transit = max(arrived, key=lambda flux: flux.guided.mean()).transits.mean()
-    # The briefest well passes its error on to every mode that leads through it.
-    error = transit / 4 / timescales[-1].value
-    if not any(error > (time.hi - time.lo) / 2 / time.value for time in timescales):
-        return []
+def _times(values: np.ndarray) -> list[Time]:
+    times = [Time(*each) for each in _jackknife(values).T.tolist()]
     return [
-        f"A passage between wells takes about {transit:.3g}, which is not brief beside the stays. "
-        f"So the timescales may differ from 1/|λ| by about {100 * error:.2g} %, which is more than "
-        "their intervals. The dwell times are not affected, and direct simulation is cheap here."
+        replace(time, events=round(min(time.effective_events, 1e15)))
+        if time.hi < np.inf
+        else Time(time.value if time.value < np.inf else np.nan, 0.0, np.inf)
+        for time in times
     ]
+
+
+def _blurred(time: Time, transit: float, briefest: float) -> str:
+    """Rates give the generator's eigenvalues only where a passage is brief beside a stay.
+
+    The briefest well passes its error on to every mode that leads through it.
+    """
+    if time.hi == np.inf:
+        return "no way was found between some of the wells"
+    error = transit / 4 / briefest
+    if not error > (time.hi - time.lo) / 2 / time.value:
+        return ""
+    return (
+        f"a passage between wells takes {transit:.3g}, so a timescale from rates may differ from "
+        f"1/|λ| by {100 * error:.2g} %, which is more than its interval; direct simulation is "
+        "better where stays are so brief"
+    )

@@ -49,6 +49,22 @@ def learn_guide(
         return annealing.run()
 
 
+def unlisted_well(dynamics: Dynamics, rng: np.random.Generator) -> np.ndarray | None:
+    """A stable point that is in no well's core, if the ways between the wells lead past one."""
+    wells, steps = range(len(dynamics.scales)), dynamics.steps_in(dynamics.scales.relaxation_time)
+    with np.errstate(all="ignore"):
+        starts = [_Annealing(dynamics, k, [*wells[:k], *wells[k + 1 :]], rng).hot() for k in wells]
+        for _, cloud in filter(None, starts):
+            points = cloud[:, rng.integers(cloud.shape[1], size=_PLAIN_WALKERS)]
+            ends = dynamics.bursts(points, 1, 50 * steps, 0.0, rng)
+            for end in ends[:, dynamics.cores(ends) < 0].T[:8]:
+                if (point := dynamics.model.fixed_point(end)) is not None:
+                    stable = np.linalg.eigvals(dynamics.model.jacobian(point)).real.max() < 0
+                    if stable and dynamics.cores(point[:, None]) < 0:
+                        return point
+    return None
+
+
 class _Annealing:
     def __init__(
         self, dynamics: Dynamics, source: int, targets: Sequence[int], rng: np.random.Generator
@@ -57,14 +73,18 @@ class _Annealing:
         self._relaxation = dynamics.scales.relaxation_time
         self._home = dynamics.scales.points[source].T
 
-    def run(self) -> Learnt | None:
-        plain = self._plain_binning()
+    def hot(self) -> tuple[float, np.ndarray] | None:
+        """The least factor on the noise at which a plain ensemble gets across, and its states."""
         for gain in 1.5 ** (np.arange(24) / 2):
-            if (cloud := self._cloud(plain, gain, _PLAIN_ARRIVALS)) is not None:
-                break
-        else:
+            if (cloud := self._cloud(self._plain_binning(), gain, _PLAIN_ARRIVALS)) is not None:
+                return gain, cloud
+        return None
+
+    def run(self) -> Learnt | None:
+        if not (hot := self.hot()):
             return None
-        guide = self._guide(cloud, plain, gain)
+        gain, cloud = hot
+        guide = self._guide(cloud, self._plain_binning(), gain)
         # Each stage about doubles the barrier. The last is made twice, to learn from its own cloud.
         stages = int(np.ceil(np.log2(gain**2)))
         gains, setbacks = [*np.geomspace(gain, 1, stages + 1)[1:], 1.0], 0

@@ -66,7 +66,7 @@ class Stepper:
         if self.model.diffusion.formula:
             self._until_sample -= out.shape[-2] * stride
             if self._until_sample < 0:
-                self._sample(out[0] if width > WIDTH else out[:, :, :width])
+                self.sample(out[0] if width > WIDTH else out[:, :, :width])
 
     def step(self, position: Sequence[Any], normals: Sequence[Any]) -> list[Any]:
         """One step of a list of variables, from `self.normals` standard normal numbers."""
@@ -106,7 +106,7 @@ class Stepper:
             moved = integrator(drift, column, position, self.dt, kicks, forward)
         return model.space.wrapped(moved)
 
-    def _sample(self, frames: np.ndarray) -> None:
+    def sample(self, frames: np.ndarray) -> None:
         """Count truncated roots in a few frames, and less often as the count grows."""
         formula = self.model.diffusion.formula
         assert formula is not None

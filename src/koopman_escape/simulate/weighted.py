@@ -6,12 +6,11 @@ first-passage time, whatever the guide, which sets only the variance.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from koopman_escape._vector import Splitter, Walkers
-from koopman_escape.models.model import Model
 from koopman_escape.operators.guide import Guide
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.stepper import Stepper
@@ -27,16 +26,17 @@ class Dynamics:
     """A model's compiled step and its wells' cores. `count` is told of all steps that are made."""
 
     def __init__(
-        self, model: Model, scales: Scales, dt: float, count: Callable[[int], object] = int
+        self, scales: Scales, dt: float, count: Callable[[int], object] = int, dtype: Any = None
     ) -> None:
-        self.model, self.scales, self.dt, self.count = model, scales, dt, count
-        self.stepper = stepper = Stepper(model, "heun", dt)
+        self.model = model = scales.model
+        self.scales, self.dt, self.count, self._dtype = scales, dt, count, dtype
+        self.stepper = stepper = Stepper(model, "heun", dt, dtype)
         periods = np.array([period or 0.0 for period in model.periods])
         self.splitter = Splitter(stepper.step, stepper.normals, periods, stepper.dtype)
         self.cores = scales.arrivals().containing
 
     def with_step(self, dt: float) -> "Dynamics":
-        return self if dt == self.dt else Dynamics(self.model, self.scales, dt, self.count)
+        return self if dt == self.dt else Dynamics(self.scales, dt, self.count, self._dtype)
 
     def steps_in(self, time: float) -> int:
         """At least one."""

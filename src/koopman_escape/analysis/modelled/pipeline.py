@@ -11,6 +11,7 @@ from koopman_escape.analysis.checked import checked
 from koopman_escape.analysis.modelled.direct import Direct, Found
 from koopman_escape.analysis.modelled.options import RunOptions
 from koopman_escape.analysis.modelled.result import EscapeTimes
+from koopman_escape.analysis.modelled.weighted import weighted
 from koopman_escape.analysis.simulated.planning import Planner
 from koopman_escape.analysis.simulated.regrouping import with_states
 from koopman_escape.errors import InputError, Remarks, option
@@ -24,7 +25,7 @@ from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 
 LOG = logging.getLogger(__name__)
-_SLOW, _WORTH_SAYING, _TOO_SLOW = 60, 120, 7 * 86400  # seconds
+_SLOW, _WORTH_SAYING, _BEARABLE, _TOO_SLOW = 60, 120, 600, 7 * 86400  # seconds
 _SHOWN_FRAMES, _SHOWN_STAYS, _SHOWN_RELAXATIONS = 3000, 12, 400
 _SHALLOW = 5  # relaxation times
 
@@ -55,6 +56,9 @@ def escape_times(model: Model | str | PathLike[str], **options: Any) -> EscapeTi
         method, found = _estimate(planner, chosen)
         picture = _picture(planner, found, is_rare=method != "direct")
     remarks = _remarks(scales, found)
+    unused = chosen.model_dump(include={"lag", "duration", "dictionary"}, exclude_defaults=True)
+    if method == "weighted" and unused:
+        remarks.note(f"Weighted ensembles have no use for {' or '.join(map(option, unused))}.")
     return EscapeTimes(
         timescales=tuple(found.timescales),
         wells=tuple(Well(c, *times) for c, times in zip(scales.centres, found.wells, strict=True)),
@@ -68,7 +72,15 @@ def escape_times(model: Model | str | PathLike[str], **options: Any) -> EscapeTi
 
 
 def _estimate(planner: Planner, options: RunOptions) -> tuple[str, Found]:
+    if options.method == "weighted":
+        return "weighted", weighted(planner.scales, options)
     direct = Direct(planner, options)
+    forecast = direct.seconds(measured=False)
+    if options.method == "auto" and forecast > _SLOW and not (options.lag or options.duration):
+        found = weighted(planner.scales, options)
+        if forecast > _BEARABLE or not any(time.flags for time in found.timescales):
+            return "weighted", found
+        LOG.warning("The weighted ensembles are in doubt, so direct simulation takes over.")
     if (seconds := direct.seconds(measured=True)) > _TOO_SLOW:
         raise InputError(
             f"Direct simulation would take about {duration(seconds)}, with escape times near "
