@@ -6,7 +6,8 @@ another well with the chance p after a further time f, then by renewal
 
     dwell time = ⟨t + f⟩ / ⟨p⟩
 
-wherever the boundary lies. On the true one p is 1/2, so the exit time is half that, less ⟨f⟩.
+wherever the boundary lies. Read the other way, this gives the time to any other surface: to the
+one on which p is 1/2, which is what φ₂ marks, and to the boundary of the basin.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ from koopman_escape.chunks import GROUPS
 from koopman_escape.escapes.statistics import mean_time
 from koopman_escape.operators.spectrum import Estimate, jackknife_half_width
 from koopman_escape.states.network import Network
+
+_FEWEST_EXITS = 10
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Crossings:
 
 
 def well_times(crossings: Crossings) -> tuple[Time, Time]:
-    """The exit time and the dwell time, from the trajectories of one well."""
+    """From one well's trajectories: the time to where p is 1/2, and the dwell time."""
     plain = crossings.plain_time
     if crossings.falls is None:
         return plain, replace(plain, value=2 * plain.value, lo=2 * plain.lo, hi=2 * plain.hi)
@@ -128,6 +131,29 @@ def well_times(crossings: Crossings) -> tuple[Time, Time]:
     of_dwell = (cycles - dwell * chances) / chances.sum()
     of_fall = (crossings.falls - crossings.fall_time * crossings.escaped) / plain.events
     return with_interval(leaving, of_dwell / 2 - of_fall), with_interval(dwell, of_dwell)
+
+
+@dataclass(frozen=True, eq=False)
+class Exits:
+    """Of the points at which transitions from one well first leave its basin."""
+
+    weights: np.ndarray
+    """1/p. It undoes the favour that transitions show to points from which they tend to go on."""
+    falls: np.ndarray
+
+    def exit_time(self, dwell: Time) -> Time:
+        """The mean time to the basin's boundary."""
+        weights, delays = self.weights, self.weights * self.falls
+        if len(weights) < _FEWEST_EXITS:
+            return Time(np.nan, 0.0, np.inf).flagged(
+                "too few transitions were seen to leave its basin"
+            )
+        value = float((dwell.value - delays.mean()) / weights.mean())
+        with np.errstate(all="ignore"):
+            own = 1.96 * np.std(delays + value * weights, ddof=1) / np.sqrt(len(weights))
+            margin = np.hypot(own, dwell.value * np.log(dwell.hi / dwell.value)) / weights.mean()
+            factor = float(np.exp(margin / abs(value)))
+        return replace(dwell, value=value, lo=value / factor, hi=value * factor)
 
 
 def implied_timescale(crossings: Crossings, wells: int) -> Time:

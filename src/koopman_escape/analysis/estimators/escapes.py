@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape.analysis.estimators.base import Estimator, Work, supported
-from koopman_escape.analysis.simulated.detection import detect, stored_crossings
+from koopman_escape.analysis.simulated.detection import detect, stored_crossings, stored_exits
 from koopman_escape.analysis.simulated.learnt import learnt_boundary
 from koopman_escape.escapes.times import Crossings, Time, implied_timescale, well_times
 from koopman_escape.io.netcdf import with_settings
@@ -49,10 +49,10 @@ def flagged_well_times(escapes: xr.Dataset, min_events: int) -> list[tuple[Time,
         own = crossings.of(well)
         doubts = *_doubts(own), escapes.attrs.get("warning", "")
         leaving, dwell = (supported(t, min_events).flagged(*doubts) for t in well_times(own))
+        if exits := stored_exits(escapes, well):
+            leaving = exits.exit_time(dwell)
         if not leaving.value > 0:
-            leaving = leaving.flagged(
-                "paths from its boundary linger, as in a well without a start"
-            )
+            leaving = leaving.flagged("the time to its boundary is lost in the time beyond it")
         found.append((leaving, dwell))
     return found
 

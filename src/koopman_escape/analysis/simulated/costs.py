@@ -16,6 +16,7 @@ class Prices:
     """A step costs what the pilot measured, if there is one and `measured` allows it."""
 
     def __init__(self, scales: Scales, measured: bool = True) -> None:
+        self._wells = len(scales)
         self._periods = observed_periods(scales.model)
         self._step = _STEP_PER_VARIABLE * max(scales.model.dimension, 2)
         if measured and scales.pilot:
@@ -35,7 +36,10 @@ class Prices:
         """In seconds. A frame is screened in the plane, and evaluated elsewhere."""
         look = _WATCH if plan.is_screened else max(self._sizes(training)) * _FEATURE
         each_member = float(plan.expected_frames) * (plan.stride * self._step + look)
-        return plan.members * (each_member + plan.trials * _TRIAL)
+        paths = plan.groups * plan.paths * self._wells
+        return (plan.members + paths) * each_member + (
+            plan.members * plan.trials + 64 * paths
+        ) * _TRIAL
 
     def group_bytes(self, plan: Training) -> int:
         return ceil(sum(16 * size**2 for size in self._sizes(plan)) + 2e6 * bool(plan.ulam))

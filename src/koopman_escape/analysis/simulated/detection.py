@@ -10,9 +10,10 @@ from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.escapes.crossings import Boundary, Field
 from koopman_escape.escapes.killed import StoppedCounts
 from koopman_escape.escapes.screening import ScreenedBoundary
-from koopman_escape.escapes.times import Crossings
+from koopman_escape.escapes.times import Crossings, Exits
 from koopman_escape.io.netcdf import TIME, described
 from koopman_escape.progress import Forecast
+from koopman_escape.simulate.boundary import exit_points
 from koopman_escape.simulate.commitment import fates
 from koopman_escape.simulate.first_passage import Passages, first_passages, watched_frames
 from koopman_escape.simulate.scales import Scales
@@ -20,6 +21,7 @@ from koopman_escape.simulate.simulator import Simulator, share
 from koopman_escape.simulate.stepper import WIDTH
 
 LOG = logging.getLogger(__name__)
+_EXIT_TRIALS = 32
 
 
 def detect(
@@ -31,7 +33,8 @@ def detect(
     kick = model.noise * np.sqrt(plan.frame) if plan.between_looks else None
     boundary = Boundary(lambda points: phi(model.observe(points)), kick)
     watcher = ScreenedBoundary(boundary, window, WIDTH) if plan.is_screened else boundary
-    swarm, wells, groups = simulator.start(share(plan.groups, shards, shard))
+    numbers = share(plan.groups, shards, shard)
+    swarm, wells, groups = simulator.start(numbers)
     stopped = None
     if plan.boxes and plan.stopped_lag:
         stopped = StoppedCounts(Boxes(window, plan.boxes), plan.stopped_lag, wells, groups)
@@ -55,6 +58,7 @@ def detect(
         "point": described(("variable", "member"), passages.points, "state at the last look"),
     }
     variables |= _trial_variables(simulator, plan, passages, groups) if plan.trials else {}
+    variables |= _path_variables(simulator, plan, numbers) if plan.paths else {}
     variables |= _count_variables(stopped) if stopped else {}
     return xr.Dataset(variables, attrs={"warning": " ".join(simulator.stepper.warnings)})
 
@@ -64,28 +68,70 @@ def stored_crossings(escapes: xr.Dataset) -> Crossings:
     return Crossings(escapes.well.values, escapes.duration.values, escapes.escaped.values, *trials)
 
 
+def stored_exits(escapes: xr.Dataset, well: int) -> Exits | None:
+    if "path_well" not in escapes:
+        return None
+    own = (escapes.path_well == well).values & np.isfinite(escapes.exit_weight.values)
+    return Exits(escapes.exit_weight.values[own], escapes.exit_fall_time.values[own])
+
+
+def _seeds(
+    simulator: Simulator, stage: str, groups: np.ndarray, each: int = 1
+) -> list[np.random.SeedSequence]:
+    """`each` streams for every entry of `groups`, whatever other groups there are."""
+    numbers, sizes = np.unique(groups, return_counts=True)
+    pairs = zip(numbers.tolist(), sizes, strict=True)
+    return [
+        seed for group, size in pairs for seed in simulator.seed(stage, group).spawn(size * each)
+    ]
+
+
+def _trials(
+    simulator: Simulator,
+    stage: str,
+    points: np.ndarray,
+    groups: np.ndarray,
+    each: int,
+    limit: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For runs from each point: the share that reach each well first, and their mean time."""
+    seeds, starts = _seeds(simulator, stage, groups, each), np.repeat(points, each, axis=1)
+    found = fates(simulator.scales, simulator.stepper, starts, seeds, limit)
+    reached, durations = (values.reshape(-1, each) for values in found)
+    shares = (reached == np.arange(len(simulator.scales))[:, None, None]).mean(axis=2)
+    return shares, durations.mean(axis=1)
+
+
 def _trial_variables(
     simulator: Simulator, plan: Detection, passages: Passages, groups: np.ndarray
 ) -> dict[str, xr.Variable]:
-    numbers, sizes = np.unique(groups, return_counts=True)
-    seeds = [
-        seed
-        for group, size in zip(numbers.tolist(), sizes, strict=True)
-        for seed in simulator.seed("trials", group).spawn(size * plan.trials)
-    ]
-    starts = np.repeat(passages.points, plan.trials, axis=1)
-    found = fates(simulator, starts, seeds, plan.most_frames * plan.frame)
-    reached, durations = (each.reshape(-1, plan.trials) for each in found)
-    shares = (reached == np.arange(len(simulator.scales))[:, None, None]).mean(axis=2)
+    limit, escaped = plan.most_frames * plan.frame, passages.escaped
+    shares, falls = _trials(simulator, "trials", passages.points, groups, plan.trials, limit)
+    meaning = "share of the runs from the crossing that reach this well first"
     return {
-        "onward": described(
-            ("next_well", "member"),
-            shares * passages.escaped,
-            "share of the runs from the crossing that reach this well first",
-        ),
-        "fall_time": described(
-            "member", durations.mean(axis=1) * passages.escaped, "mean time of those runs", TIME
-        ),
+        "onward": described(("next_well", "member"), shares * escaped, meaning),
+        "fall_time": described("member", falls * escaped, "mean time of those runs", TIME),
+    }
+
+
+def _path_variables(
+    simulator: Simulator, plan: Detection, numbers: range
+) -> dict[str, xr.Variable]:
+    limit, each = plan.most_frames * plan.frame, plan.paths * len(simulator.scales)
+    groups = np.repeat(numbers, each)
+    wells = np.arange(len(groups)) % len(simulator.scales)
+    points = exit_points(simulator, wells, _seeds(simulator, "paths", groups), limit)
+    known = np.isfinite(points[0])
+    starts = np.where(known, points, simulator.scales.centres[wells].T)
+    shares, falls = _trials(simulator, "exits", starts, groups, _EXIT_TRIALS, limit)
+    onward = shares.sum(axis=0) - shares[wells, np.arange(len(wells))]
+    # Unlike the inverse of the share, this has the inverse of the chance as its mean.
+    weights = np.where(known, (_EXIT_TRIALS + 1) / (_EXIT_TRIALS * onward + 1), np.nan)
+    return {
+        "path_well": described("path", wells, "well that the transition leaves"),
+        "exit_point": described(("variable", "path"), points, "where it first leaves the basin"),
+        "exit_weight": described("path", weights, "1 / chance to reach another well from there"),
+        "exit_fall_time": described("path", falls, "mean time from there to a core", TIME),
     }
 
 

@@ -29,7 +29,7 @@ from koopman_escape.simulate.stepper import WIDTH
 _EVENTS_IN_A_GROUP = 50
 _STEPS_IN_A_FRAME = 10
 _MOST_POLYNOMIALS, _LOWEST_DEGREE = 300, 4
-_TRIALS = 8
+_TRIALS, _PATHS = 4, 256  # from each crossing; from each well
 _LOOKS_IN_AN_ESCAPE, _LEAST_LOOKS = 400, 100
 
 
@@ -84,9 +84,12 @@ class Planner:
     ) -> Detection:
         # With long pauses between looks, a crossing is seen only once it has become a transition.
         wait = np.mean(self.escape_times) * (2 if how.get("trials") and stride > 1 else 1)
+        groups = max(ceil(members / _EVENTS_IN_A_GROUP), 1)
+        paths = min(_PATHS, members // len(self.scales)) if how.get("trials") else 0
         return Detection(
             **self.run("escapes", integrator, dt, stride),
-            groups=max(ceil(members / _EVENTS_IN_A_GROUP), 1),
+            groups=groups,
+            paths=ceil(paths / groups),
             members=members,
             expected_frames=ceil(wait / (dt * stride)),
             most_frames=ceil(self.timeout * max(self.escape_times) / (dt * stride)),

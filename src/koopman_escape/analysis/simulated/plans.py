@@ -69,6 +69,8 @@ class Detection(Run):
     """Whether to allow for crossings between two frames."""
     trials: int = 0
     """Runs from each crossing point, which measure how far off the boundary lies."""
+    paths: int = 0
+    """Transitions from each well in each group, which show where they leave its basin."""
     boxes: tuple[int, int] | None = None
     stopped_lag: int | None = None
     """Of the counts for the killed process, if they are wanted."""

@@ -22,7 +22,7 @@ class Well:
     centre: np.ndarray
     """A point on its attractor, of shape (dimension,)."""
     exit_time: Time
-    """The mean time to its boundary, where going on and falling back are equally likely."""
+    """The mean time to the boundary of its basin."""
     dwell_time: Time
     """The mean time to the core of another well."""
 
