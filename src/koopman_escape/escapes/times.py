@@ -20,8 +20,6 @@ from koopman_escape.escapes.statistics import mean_time
 from koopman_escape.operators.spectrum import Estimate, jackknife_half_width
 from koopman_escape.states.network import Network
 
-_FEWEST_EXITS = 10
-
 
 @dataclass(frozen=True)
 class Time:
@@ -144,10 +142,6 @@ class Exits:
     def exit_time(self, dwell: Time) -> Time:
         """The mean time to the basin's boundary."""
         weights, delays = self.weights, self.weights * self.falls
-        if len(weights) < _FEWEST_EXITS:
-            return Time(np.nan, 0.0, np.inf).flagged(
-                "too few transitions were seen to leave its basin"
-            )
         value = float((dwell.value - delays.mean()) / weights.mean())
         with np.errstate(all="ignore"):
             own = 1.96 * np.std(delays + value * weights, ddof=1) / np.sqrt(len(weights))

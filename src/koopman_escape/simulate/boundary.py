@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from koopman_escape.simulate.commitment import fates
+from koopman_escape.simulate.commitment import NOWHERE, fates
 from koopman_escape.simulate.simulator import Simulator
 from koopman_escape.simulate.stepper import NOISE_BLOCK, Stepper
 from koopman_escape.simulate.swarm import Swarm
 
 _LOOKS = 8  # in the shortest relaxation time
-_REMEMBERED, _SETTLING = 40, 100  # relaxation times
+_REMEMBERED, _SETTLING = 40, 40  # relaxation times
 _FRAMES, _HALVINGS = 32, 8  # of a path, and of the gap between two of its frames
 
 
@@ -19,27 +19,29 @@ def exit_points(
 ) -> np.ndarray:
     """Where a transition from each of `wells` first leaves its basin, of shape (dimension, n).
 
-    It is NaN for a trajectory that makes none within the time `limit`.
+    It is NaN for a trajectory that makes none within the time `limit`, and for one that passes
+    through the basin of an attractor that has no start.
     """
     model, paths = simulator.model, _transition_paths(simulator, wells, seeds, limit)
     flow = Stepper(model.with_noise(0), "heun", simulator.plan.dt, np.float64)
 
-    def have_left(states: np.ndarray, own: np.ndarray) -> np.ndarray:
+    def basins(states: np.ndarray) -> np.ndarray:
         patience = _SETTLING * simulator.scales.relaxation_time
-        return fates(simulator.scales, flow, states, [seeds[0]] * len(own), patience).wells != own
+        return fates(simulator.scales, flow, states, [seeds[0]] * states.shape[1], patience).wells
 
     points, known = np.full((model.dimension, len(wells)), np.nan), list(paths)
     if not known:
         return points
     frames, own = np.stack([paths[k] for k in known], axis=1), wells[known]
-    left = have_left(frames.reshape(len(frames), -1), np.repeat(own, _FRAMES)).reshape(-1, _FRAMES)
-    rows, first = np.arange(len(known)), left.argmax(axis=1)
+    passed = basins(frames.reshape(len(frames), -1)).reshape(-1, _FRAMES)
+    rows, first = np.arange(len(known)), (passed != own[:, None]).argmax(axis=1)
     inside = frames[:, rows, first - 1]
     gap = model.difference(frames[:, rows, first], inside)
     for _ in range(_HALVINGS):
         gap /= 2
-        inside = np.where(have_left(model.wrap(inside + gap), own), inside, inside + gap)
-    points[:, known] = np.where(first > 0, model.wrap(inside + gap / 2), np.nan)
+        inside = np.where(basins(model.wrap(inside + gap)) == own, inside + gap, inside)
+    direct = (first > 0) & (passed != NOWHERE).all(axis=1)
+    points[:, known] = np.where(direct, model.wrap(inside + gap / 2), np.nan)
     return points
 
 

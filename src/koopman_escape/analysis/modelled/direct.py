@@ -13,7 +13,7 @@ from koopman_escape.analysis.estimators.base import Work
 from koopman_escape.analysis.estimators.escapes import disagree, flagged_well_times
 from koopman_escape.analysis.modelled.options import RunOptions
 from koopman_escape.analysis.simulated.costs import Prices
-from koopman_escape.analysis.simulated.detection import stored_crossings
+from koopman_escape.analysis.simulated.detection import stored_crossings, stored_exits
 from koopman_escape.analysis.simulated.learnt import learnt_memberships
 from koopman_escape.analysis.simulated.planning import Effort, Planner, converged_plans
 from koopman_escape.analysis.simulated.plans import Plans
@@ -24,7 +24,11 @@ from koopman_escape.escapes.times import Time
 LOG = logging.getLogger(__name__)
 STEP_FRACTION, STEP_HEATING = 0.08, 0.005
 _LAGS_IN_AN_ESCAPE = 100
-_MOST_ADDED_SECONDS = 60
+_MOST_ADDED_SECONDS, _SPARE_SECONDS, _MOST_SPARE = 60, 12, 4
+_STRAY = (
+    "Transitions from well {} pass an attractor that has no start, so its exit time is to where "
+    "going on and falling back are equally likely."
+)
 
 
 class Found(NamedTuple):
@@ -39,6 +43,7 @@ class Found(NamedTuple):
     sample: np.ndarray
     settings: dict[str, Any]
     convergence: pd.DataFrame
+    notes: tuple[str, ...] = ()
 
 
 class Direct:
@@ -54,6 +59,10 @@ class Direct:
             **options.model_dump(include={"dictionary", "dt", "lag", "duration"}),
         )
         self._plans = converged_plans(planner, self._effort)
+        if "events" not in options.model_fields_set:
+            spare = _SPARE_SECONDS / Prices(self._scales, False).training(self._plans.training)
+            more = options.events * int(np.clip(spare, 1, _MOST_SPARE))
+            self._plans = converged_plans(planner, replace(self._effort, transitions=more))
 
     def seconds(self, measured: bool) -> float:
         """The forecast. Without `measured` speeds it is the same on every machine."""
@@ -97,6 +106,7 @@ class Direct:
             np.hstack([ensemble.sample, seen]),
             settings,
             _convergence(spectra),
+            tuple(_STRAY.format(k) for k in range(len(wells)) if not stored_exits(escapes, k)),
         )
 
     def _trained(self, plans: Plans) -> Work:

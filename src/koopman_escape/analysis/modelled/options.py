@@ -21,7 +21,7 @@ class RunOptions(BaseModel):
     events: Annotated[int, Field(ge=20)] = Field(
         default=2000,
         title="N",
-        description="transitions to learn from, and escapes from each well (default: 2000)",
+        description="transitions to learn from, and escapes from each well (default: 2000 or more)",
     )
     dt: Positive | None = Field(
         default=None, description="time step (default: from the fastest motion)"

@@ -106,7 +106,7 @@ def _picture(planner: Planner, found: Found, is_rare: bool) -> Picture:
 
 
 def _remarks(scales: Scales, found: Found) -> Remarks:
-    remarks = Remarks(list(scales.model.notes))
+    remarks = Remarks([*scales.model.notes, *found.notes])
     subjects: dict[str, list[str]] = {}
     named = [(f"the timescale of mode {k + 2}", t) for k, t in enumerate(found.timescales)]
     named += [(f"the times of well {k}", t) for k, both in enumerate(found.wells) for t in both]

@@ -8,7 +8,7 @@ from koopman_escape.models.system import observed_periods
 from koopman_escape.simulate.scales import Scales
 
 _STEP_PER_VARIABLE = 0.7e-9
-_COUNT, _WATCH, _TRIAL = 5e-9, 0.4e-9, 1e-4
+_COUNT, _WATCH, _TRIAL = 5e-9, 0.4e-9, 5e-5
 _PLANAR_PRODUCT, _GENERAL_PRODUCT, _FEATURE = 0.025e-9, 0.12e-9, 8e-9
 
 

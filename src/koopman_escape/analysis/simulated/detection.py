@@ -21,7 +21,7 @@ from koopman_escape.simulate.simulator import Simulator, share
 from koopman_escape.simulate.stepper import WIDTH
 
 LOG = logging.getLogger(__name__)
-_EXIT_TRIALS = 32
+_EXIT_TRIALS, _LEAST_DIRECT = 32, 0.8
 
 
 def detect(
@@ -69,10 +69,14 @@ def stored_crossings(escapes: xr.Dataset) -> Crossings:
 
 
 def stored_exits(escapes: xr.Dataset, well: int) -> Exits | None:
+    """None unless most transitions go straight from the well's basin into that of another."""
     if "path_well" not in escapes:
         return None
-    own = (escapes.path_well == well).values & np.isfinite(escapes.exit_weight.values)
-    return Exits(escapes.exit_weight.values[own], escapes.exit_fall_time.values[own])
+    own = escapes.path_well.values == well
+    known = own & np.isfinite(escapes.exit_weight.values)
+    if known.sum() < _LEAST_DIRECT * own.sum():
+        return None
+    return Exits(escapes.exit_weight.values[known], escapes.exit_fall_time.values[known])
 
 
 def _seeds(
