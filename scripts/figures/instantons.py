@@ -15,28 +15,31 @@ def draw(results):
         fixed, sound = dict(zip(others, values, strict=True)), own[~own.flagged]
         shown = {noise: (sound if len(sound) else own)[noise].min()}
         data = results.netcdf("converged/instantons", **fixed, **shown)
-        paths.plot(*data.reversed.values, color=ORANGE, lw=2.2, label="reversed data")
+        paths.plot(*data.reversed.values, color=ORANGE, lw=2.2, label="learnt backward in time")
         paths.plot(*data.relaxation.values, color=GREY, lw=0.6, label="relaxation path")
         curves(paths, data, "instanton")
         paths.set(title=title(fixed | shown), xlabel="$x$", ylabel="$y$")
-        image = field(mode, data["mode"].sel(source="learnt"))
+        exact = data.sel(source="exact")
+        image = field(mode, exact["mode"])
         mode.plot(*data.relaxation.values, color=GREY, lw=0.6)
         curves(mode, data, "instanton")
-        mode.set(title=rf"$\lambda = {float(data.mode_rate[0]):.3g}$", xlabel="$x$", ylabel="$y$")
+        mode.set(
+            title=rf"exact, $\lambda = {float(exact.mode_rate):.3g}$", xlabel="$x$", ylabel="$y$"
+        )
         draw_distances(distances, own, noise)
     for ax in axes[1]:
         ax.set(xlim=axes[0, 0].get_xlim(), ylim=axes[0, 0].get_ylim())
     for ax in axes[:, 1:].flat:
         ax.set_ylabel("")
     figure.colorbar(image, ax=axes[1], label=r"$\rho_1\varphi$ over its peak", extend="min")
-    legend(figure, 4)
+    legend(figure, 3)
     return figure
 
 
 def draw_distances(ax, rows, noise):
     for name, colour, label in (
         ("mean_distance", ORANGE, None),
-        ("forward_distance", GREY, "forward data"),
+        ("forward_distance", GREY, "learnt forward"),
         ("learnt_mode_to_instanton", BLUE, r"$\rho_1\varphi$, learnt"),
     ):
         ax.plot(rows[noise], rows[name], "o-", color=colour, mfc="w", ms=3.5, lw=0.8)
