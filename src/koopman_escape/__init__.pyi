@@ -8,6 +8,8 @@ from .analysis.steps import KoopmanModes as KoopmanModes
 from .analysis.steps import find_states as find_states
 from .analysis.steps import first_passage as first_passage
 from .analysis.steps import koopman_modes as koopman_modes
+from .asymptotics.instantons import ActionPath as ActionPath
+from .asymptotics.instantons import minimum_action_path as minimum_action_path
 from .dictionaries.boxes import Boxes as Boxes
 from .dictionaries.kernels import Kernels as Kernels
 from .dictionaries.polynomials import Polynomials as Polynomials

@@ -24,7 +24,7 @@ from koopman_escape.escapes.times import Time
 LOG = logging.getLogger(__name__)
 STEP_FRACTION, STEP_HEATING = 0.08, 0.005
 _LAGS_IN_AN_ESCAPE = 100
-_MOST_ADDED_SECONDS, _SPARE_SECONDS, _MOST_SPARE = 60, 12, 4
+_MOST_ADDED_SECONDS, _SPARE_SECONDS, _MOST_SPARE = 60, 20, 4
 _STRAY = (
     "Transitions from well {} pass an attractor that has no start, so its exit time is to where "
     "going on and falling back are equally likely."
@@ -55,6 +55,7 @@ class Direct:
             step_fraction=STEP_FRACTION,
             step_heating=STEP_HEATING,
             lags_in_an_escape=_LAGS_IN_AN_ESCAPE,
+            rungs_below=1 if len(self._scales) == 2 else 6,
             fixed_length=True,
             **options.model_dump(include={"dictionary", "dt", "lag", "duration"}),
         )

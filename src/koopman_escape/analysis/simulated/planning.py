@@ -107,6 +107,8 @@ class Effort:
     step_heating: float
     lags_in_an_escape: int
     """Shorter lags cost more and add little."""
+    rungs_below: int = 99
+    """The most lags below the one in use; they show its convergence, and serve faster modes."""
     degree: int = 12
     centres: int = 300
     dictionary: str = "auto"
@@ -146,6 +148,7 @@ class _Rules:
             else max(4 * self._scales.relaxation_time, fastest / resolution) / self._frame
         )
         shortest = min(first_lasting(fastest / resolution / self._frame), self._sound)
+        shortest = max(shortest, self._sound >> effort.rungs_below)
         longest = max(first_lasting(fastest / 8 / self._frame), 4 * self._sound)
         self._ladder = doubling(shortest, longest)
 
