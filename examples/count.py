@@ -1,4 +1,4 @@
-"""Count the transitions of the two models that no solver covers, with none of the library's code."""
+"""Count the transitions of the two models that no solver covers, without the library."""
 
 import numba
 import numpy as np

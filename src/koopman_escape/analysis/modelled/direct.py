@@ -96,7 +96,7 @@ class Direct:
             "duration": plan.members * plan.expected_frames * plan.frame,
             "dictionary": ensemble.dictionary.description,
         }
-        seen = self._scales.model.observe(escapes.point.values[:, :2000])
+        seen = self._scales.model.observe(_between_wells(escapes))
         with np.errstate(invalid="ignore"):
             rates = chances / chances.sum(axis=1, keepdims=True) / dwells
         return Found(
@@ -128,6 +128,13 @@ class Direct:
             return None
         duration = min(lacking, affordable) * plan.members * plan.expected_frames * plan.frame
         return converged_plans(self._planner, replace(self._effort, duration=duration))
+
+
+def _between_wells(escapes: xr.Dataset) -> np.ndarray:
+    """Points on the transitions, which the training's thin sample seldom holds."""
+    chances = stored_crossings(escapes).chances.sum(axis=0)
+    crossings = escapes.point.values[:, (chances > 0) & (chances < 1)][:, :2000]
+    return np.hstack([crossings, escapes.exit_point.dropna("path").values])
 
 
 def _convergence(spectra: xr.Dataset) -> pd.DataFrame:

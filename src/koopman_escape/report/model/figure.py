@@ -13,6 +13,7 @@ from koopman_escape.report import style
 from koopman_escape.report.model.record import Record, variable_names
 
 _CELLS, _REFINED = 48, 5
+_THIN = 0.004  # the share of the sample that lies outside the map
 _PHI: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
 
 
@@ -82,9 +83,10 @@ def _draw_plane(basins: Axes, mode: Axes, result: Record, _: list[int]) -> Any:
     points = np.hstack([result._picture.sample, result._picture.trajectory])
     bounds = np.transpose([points.min(axis=1), points.max(axis=1)])
     bounds += np.diff(bounds) * [-0.04, 0.04]
-    visited = np.histogramdd(points.T, _CELLS * _REFINED, bounds.tolist())[0] > 0
-    near = ndimage.distance_transform_edt(~visited) <= 2.5 * _REFINED
-    inside = ndimage.distance_transform_edt(np.pad(near, 1))[1:-1, 1:-1] > 1.5 * _REFINED
+    counts = np.histogramdd(points.T, _CELLS * _REFINED, bounds.tolist())[0]
+    density = ndimage.gaussian_filter(counts, 1.2 * _REFINED, mode="constant")
+    inside = density > np.quantile(np.repeat(density.ravel(), counts.ravel().astype(int)), _THIN)
+    inside = ndimage.gaussian_filter(ndimage.binary_fill_holes(inside) * 1.0, _REFINED) > 0.4
     x, y = (np.linspace(low, high, _CELLS * _REFINED) for low, high in bounds)
     mesh = np.array(np.meshgrid(x, y, indexing="ij"))
     wells = np.ma.masked_where(~inside, result.memberships(mesh).argmax(axis=0)).T
