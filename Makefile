@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE = $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: all env quick test lint report bench bench-study test-presets test-slurm
+.PHONY: all env quick test lint report bench bench-study test-models test-presets test-slurm
 
 all: env
 	$(SNAKEMAKE) $(ARGS)
@@ -32,6 +32,9 @@ bench: .venv/installed-bench
 
 bench-study: env
 	$(BIN)/python benchmarks/study.py $(ARGS)
+
+test-models: .venv/installed-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 -m models
 
 test-slurm: .venv/installed-test
 	$(BIN)/pytest -m slurm

@@ -137,20 +137,27 @@ class _Rules:
         self._model, self._times = planner.scales.model, planner.escape_times
         self._boxes = effort.boxes if is_planar(self._model) else None
         self._dt = effort.dt or self._scales.heun_step(effort.step_fraction, effort.step_heating)
-        # A lag of the user's is a whole number of frames, as nearly as the step allows.
-        steps = max(round(effort.lag / self._dt), 1) if effort.lag else _STEPS_IN_A_FRAME
-        self._stride = round(steps / first_lasting(steps / _STEPS_IN_A_FRAME))
-        self._frame = self._dt * self._stride
         fastest, resolution = min(self._times), effort.lags_in_an_escape
-        self._sound = first_lasting(
-            steps / _STEPS_IN_A_FRAME
-            if effort.lag
-            else max(4 * self._scales.relaxation_time, fastest / resolution) / self._frame
-        )
+        self._stride = _STEPS_IN_A_FRAME
+        if effort.lag:
+            self._impose(effort.lag)
+        self._frame = self._dt * self._stride
+        if not effort.lag:
+            least = max(4 * self._scales.relaxation_time, fastest / resolution)
+            self._sound = first_lasting(least / self._frame)
         shortest = min(first_lasting(fastest / resolution / self._frame), self._sound)
         shortest = max(shortest, self._sound >> effort.rungs_below)
         longest = max(first_lasting(fastest / 8 / self._frame), 4 * self._sound)
         self._ladder = doubling(shortest, longest)
+
+    def _impose(self, lag: float) -> None:
+        """Make the lag a power of two frames. A step that is not given shrinks to fit it."""
+        steps = ceil(lag / self._dt - 1e-9)
+        if self._effort.dt and abs(steps * self._dt / lag - 1) > 1e-6:
+            raise InputError(f"{option('lag')} must be a multiple of {option('dt')}.")
+        self._dt, self._stride, self._sound = self._effort.dt or lag / steps, steps, 1
+        while self._stride % 2 == 0 and self._stride > _STEPS_IN_A_FRAME:
+            self._stride, self._sound = self._stride // 2, 2 * self._sound
 
     def training(self) -> Training:
         effort = self._effort
