@@ -1,4 +1,4 @@
-# The Bouchet–Reygner prefactor where ∇·R is not 0 (docs/prefactor.md). Nothing is simulated.
+# The Bouchet–Reygner prefactor where ∇·R is not 0 (docs/past-the-paper.md). Nothing is simulated.
 results: results/full_prefactor
 model: twisted_well
 grid:

@@ -1,4 +1,4 @@
-# The double well hidden in 20 and 50 dimensions (docs/many-dimensions.md).
+# The double well hidden in 20 and 50 dimensions (docs/past-the-paper.md).
 results: results/many_dimensions
 model: hidden_well
 grid:

@@ -1,4 +1,4 @@
-# States, rates and pathways of a triple well (docs/three-wells.md).
+# States, rates and pathways of a triple well (docs/past-the-paper.md).
 results: results/three_wells
 model: triple_well
 grid:

@@ -1,4 +1,4 @@
-# Each well's own escape time, from the killed process (docs/unequal-wells.md).
+# Each well's own escape time, from the killed process (docs/past-the-paper.md).
 results: results/unequal_wells
 model: tilted_well
 grid:
