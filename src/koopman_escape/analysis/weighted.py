@@ -16,7 +16,7 @@ from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.weighted import Dynamics
 
 _LEARNING_STEP, _LEARNING_HEATING = 0.1, 0.02
-_POINTS_A_WELL = 2000
+_POINTS_A_WELL = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class WeightedTimes(Rates):
     guides: tuple[Guide | None, ...]
     """For each well, the log of the chance to reach another before settling in it."""
     sample: np.ndarray
-    """States on the ways out of the wells, where the guides hold: (dimension, n)."""
+    """States on the ways out of the wells and back, where the guides hold: (dimension, n)."""
 
     def memberships(self, points: np.ndarray) -> np.ndarray:
         """The chance that each of `points` (dimension, n) settles in each well: (wells, n)."""
@@ -65,9 +65,9 @@ class WeightedRun:
             self._coarse = Dynamics(scales, coarse, self._count, None if effort.float32 else float)
             self.plan = make_plan(self._coarse, seed, effort)
         clouds = [learnt.cloud[:, :_POINTS_A_WELL] for learnt in self.plan.guides.values()]
-        self._sample = np.hstack([scales.centres.T, *clouds])
+        self._rising = np.hstack([scales.centres.T, *clouds])
         if not scales.model.is_additive:
-            self.plan.dynamics.stepper.sample(self._sample[:, None])
+            self.plan.dynamics.stepper.sample(self._rising[:, None])
 
     def _count(self, steps: int) -> None:
         self.steps += steps
@@ -107,5 +107,13 @@ class WeightedRun:
             steps=self.steps,
             dt=self.plan.dynamics.dt,
             guides=tuple(map(guides.get, wells)),
-            sample=self._sample,
+            sample=self._sample(),
         )
+
+    def _sample(self) -> np.ndarray:
+        parts, rng = [self._rising], np.random.default_rng(self.plan.seed)
+        for share in (0.05, 0.1, 0.2):
+            steps = self._coarse.steps_in(share * self._scales.relaxation_time)
+            parts.append(self._coarse.bursts(parts[-1], 1, steps, 1.0, rng))
+        sample = np.hstack(parts)
+        return sample[:, np.isfinite(sample).all(axis=0)]

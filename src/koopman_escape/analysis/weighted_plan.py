@@ -16,7 +16,7 @@ from koopman_escape.escapes.flux import Flux, relaxation_times
 from koopman_escape.simulate.annealing import Learnt, learn_guide
 from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.simulate.step_bias import step_bias
-from koopman_escape.simulate.weighted import Binning, Dynamics, Look, looks
+from koopman_escape.simulate.weighted import LOOK, Binning, Dynamics, Look, looks
 
 TOLERANCE = 0.03
 _WORK = 5e10  # about half a minute
@@ -94,13 +94,20 @@ def make_plan(dynamics: Dynamics, seed: int, effort: Effort) -> Plan:
     found = [learn_guide(dynamics, *aim, rng) for aim in aims]
     guides = {well: learnt for well, learnt in enumerate(found) if learnt}
     fine = _fine_enough(dynamics, guides, effort, rng)
-    routes = [_sized(fine, *aims[well], guides[well].binning, effort, rng) for well in guides]
+    # A brief visit to a shallow well must not pass unseen between two looks.
+    briefest = np.exp(min((each.binning.guide.depth for each in guides.values()), default=0))
+    look = float(np.clip(briefest * effort.tolerance / 10, LOOK / 10, LOOK))
+
+    def sized(aim: tuple[int, tuple[int, ...]], learnt: Learnt) -> Route:
+        return _sized(fine, *aim, replace(learnt.binning, look=look), effort, rng)
+
+    routes = [sized(aims[well], learnt) for well, learnt in guides.items()]
     used, tried = list(guides.values()), set(aims)
     while aims := [aim for aim in _missing_exits(routes, wells) if aim not in tried]:
         tried.update(aims)
         for aim in aims:
             if learnt := learn_guide(dynamics, *aim, rng):
-                routes.append(_sized(fine, *aim, learnt.binning, effort, rng))
+                routes.append(sized(aim, learnt))
                 used.append(learnt)
     return Plan(fine, tuple(_that_matter(routes, wells)), seed, guides, _bias(fine, used, rng))
 

@@ -138,9 +138,9 @@ class _Annealing:
         ends = dynamics.bursts(starts.reshape(len(cloud), -1), _COPIES, steps, gain, self._rng)
         cores = dynamics.cores(ends, gain)
         arrived = np.isin(cores, self._targets)
-        # Settling takes a relaxation time in a core, so q in the source is about rate × that time.
-        # The slight loss elsewhere keeps q defined in a trap that no burst leaves.
-        settling = np.where(cores >= 0, 1.0, 1e-3) * ~arrived * steps * dynamics.dt / relaxation
+        # Settling takes a relaxation time, 2/5 of it in the core, so q in the source is about
+        # rate × that time. A slight loss elsewhere keeps q defined in a trap that no burst leaves.
+        settling = np.where(cores >= 0, 2.5, 1e-3) * ~arrived * steps * dynamics.dt / relaxation
         log_survival = np.where(np.isfinite(ends).all(axis=0), -settling, -50.0)
         return fit_guide(
             cells, ends, arrived, log_survival, last.guide(starts[:, :, 0]), self._home

@@ -17,8 +17,8 @@ from koopman_escape.simulate.stepper import Stepper
 
 BIN_WIDTH = 0.5
 """In log q."""
-# In relaxation times: between looks at the cores, and the memory of a bin's usual weight.
-_LOOK, _MEMORY = 0.5, 10
+LOOK = 0.5
+_MEMORY = 10  # relaxation times, of a bin's usual weight
 _MOST_STEPS_A_CALL = 2**22  # so that Ctrl-C is heard
 
 
@@ -33,7 +33,7 @@ class Dynamics:
         self.stepper = stepper = Stepper(model, "heun", dt, dtype)
         periods = np.array([period or 0.0 for period in model.periods])
         self.splitter = Splitter(stepper.step, stepper.normals, periods, stepper.dtype)
-        self.cores = scales.arrivals().containing
+        self.cores = scales.arrivals(tight=True).containing
 
     def with_step(self, dt: float) -> "Dynamics":
         return self if dt == self.dt else Dynamics(self.scales, dt, self.count, self._dtype)
@@ -62,10 +62,12 @@ class Binning:
     guide: Guide
     quotas: np.ndarray
     interval: float
+    look: float = LOOK
+    """The time between looks at the cores, in relaxation times."""
 
     def schedule(self, dynamics: Dynamics) -> tuple[int, int, float]:
         """Steps between resamplings, resamplings between looks, and the time between looks."""
-        look = _LOOK * dynamics.scales.relaxation_time
+        look = self.look * dynamics.scales.relaxation_time
         steps = dynamics.steps_in(min(self.interval, look))
         cycles = max(round(look / (steps * dynamics.dt)), 1)
         return steps, cycles, cycles * steps * dynamics.dt
