@@ -7,8 +7,8 @@ model: double_well  # a built-in model, or the path of your own file (docs/model
 grid:               # every combination of these parameters is run
   mu: [0, 1, 5, 10]
   alpha: [0.2, 0.225, 0.25, 0.275, 0.3]
-protocols: auto  # [paper, converged] for the double well, [converged] for any other model
-products: auto   # [paper, checks] for the double well, [overview, wells] for any other model
+protocols: auto  # [paper, converged, weighted] for the double well, else [converged]
+products: auto   # [paper, checks, weak_noise] for the double well, else [overview, wells]
 
 # The paper's own protocol, biases included. In a list of cases the first that fits applies;
 # mu_up_to bounds |μ|. A single number serves for every point.
@@ -65,6 +65,13 @@ converged:
   lag: null
   duration: null       # of all training data of a point
   states: null         # by default one for each start
+
+# Weighted ensembles, which reach noise far too weak for direct simulation (docs/weak-noise.md).
+weighted:
+  alpha: [0.1, 0.125, 0.15, 0.175, 0.2]  # in place of grid.alpha; null keeps that
+  tolerance: 0.025  # half-width of the 95 % interval of each well's time
+  replicas: 16      # independent runs, which give the interval and are shared out to shards
+  dt: null          # chosen from its measured bias unless given
 
 statistics:
   resamples: 1000  # of the bootstrap

@@ -1,4 +1,4 @@
-"""Compare the converged protocol with the exact solution."""
+"""Compare the converged and weighted protocols with the exact solution."""
 
 from koopman_escape.io import write_csv
 from koopman_escape.paper import check_table, conclusion

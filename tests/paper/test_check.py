@@ -7,6 +7,7 @@ import pytest
 from koopman_escape.io.presentation import presentable
 from koopman_escape.paper.check import check_table, conclusion, least_containing
 from koopman_escape.paper.verdict import grade
+from koopman_escape.paper.weak_noise import weak_noise_fits
 from koopman_escape.study.results import Results
 
 GRID = {"mu": [0, 1, 5, 10], "alpha": [0.2, 0.225, 0.25, 0.275, 0.3]}
@@ -51,6 +52,47 @@ def test_a_flagged_reference_is_named(tmp_path):
 def test_a_small_study_is_judged_by_its_size(tmp_path):
     np.testing.assert_allclose(checked(tmp_path, 250).bound, [0.3, 0.08] * 3 + [50] + [0.012] * 4)
     assert [least_containing(n) for n in (12, 60, 600)] == [7, 50, 500]
+
+
+def weighted(folder, errors, tolerance=0.025, width=0.018):
+    """A study of the weighted protocol alone, whose points have these relative errors."""
+    points, rows = itertools.product(GRID["mu"], [0.1, 0.125, 0.15, 0.175, 0.2]), []
+    for (mu, alpha), error in zip(points, errors, strict=False):
+        exact = 2 * np.exp(0.5 / alpha**2)
+        tau = exact * (1 + error)
+        rows.append((mu, alpha, "escapes", tau, tau / (1 + width), tau * (1 + width)))
+        rows.append((mu, alpha, "reference", exact, exact, exact))
+    times = pd.DataFrame(rows, columns=["mu", "alpha", "method", "tau", "lo", "hi"])
+    (folder / "tables").mkdir(exist_ok=True)
+    times.assign(protocol="weighted").to_csv(folder / "tables/exit_times.csv")
+    times[:0].assign(protocol="").to_csv(folder / "tables/flags.csv")
+    outline = {"results": folder, "grid": GRID, "fits": False, "weighted": tolerance}
+    return Results(outline, folder.glob("tables/*"))
+
+
+@pytest.mark.parametrize(
+    ("errors", "missed"),
+    [
+        ([0.01, -0.01] * 10, []),
+        ([0.041] + [0] * 19, [0]),
+        ([0.016, -0.016] * 10, [1]),
+        ([0.008] * 20, [2]),
+        ([0.02, -0.02] * 2 + [0] * 16, [3]),
+    ],
+)
+def test_the_weighted_protocol_is_held_to_its_four_bounds(tmp_path, errors, missed):
+    table = check_table(weighted(tmp_path, errors))
+    np.testing.assert_allclose(table.bound, [0.04, 0.015, 0.007, 17])
+    assert list(table.index[~table.met]) == missed
+
+
+def test_the_weak_noise_fit_has_the_interval_of_least_squares(tmp_path):
+    fit = weak_noise_fits(weighted(tmp_path, [0] * 5)).iloc[0]
+    exponents = 2 / np.array([0.1, 0.125, 0.15, 0.175, 0.2]) ** 2
+    _, covariance = np.polyfit(exponents, exponents, 1, cov="unscaled")
+    widths = [fit.barrier_hi - fit.barrier, np.log(fit.prefactor_hi / fit.prefactor)]
+    assert [fit.barrier, fit.prefactor, fit.exact_prefactor] == pytest.approx([0.25, 2, 2])
+    assert widths == pytest.approx(np.log(1.018) * np.sqrt(np.diag(covariance)))
 
 
 def test_grades():

@@ -96,6 +96,8 @@ def test_another_spelling_of_a_point_is_refused():
         ({"paper": {"escapes": 51}}, "must be even"),
         ({"model": "triple_well", "products": ["killed"]}, "exactly two wells"),
         ({"model": "hidden_well", "protocols": ["paper"]}, "does not fit this model"),
+        ({"products": ["weak_noise"], "weighted": {"alpha": 0.1}}, "two values of weighted.alpha"),
+        ({"weighted": {"tolerance": 0}}, "weighted.tolerance"),
         ({"protocols": []}, "at least one of the protocols"),
         ({"datasets": {"a": {"files": "absent.csv"}}}, "absent.csv, which does not exist"),
     ],

@@ -42,7 +42,7 @@ def test_the_quick_preset_on_slurm_has_the_local_tables(quick):
         "--profile", "workflow/profiles/slurm", *options, config={"results": "slurm"}
     )
     output = quick.execute([Path(__file__).with_name("with_slurm.sh"), *command])
-    assert output.count("has been submitted with SLURM jobid") == 4 * 5 + 2
+    assert output.count("has been submitted with SLURM jobid") == 4 * 6 + 2
     assert (
         subprocess.call(["diff", "-r", quick.results / "tables", quick.folder / "slurm/tables"])
         == 0

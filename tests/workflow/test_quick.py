@@ -30,11 +30,27 @@ def test_public_tables_have_their_columns_and_the_exact_values(quick):
         ",".join(fits)
         == "protocol,mu,barrier,barrier_lo,barrier_hi,prefactor,prefactor_lo,prefactor_hi"
     )
-    assert len(times) == 2 * 4 * 5 and ((times.lo <= times.tau) & (times.tau <= times.hi)).all()
+    assert (
+        len(times) == 2 * 4 * 5 + 4 * 3
+        and ((times.lo <= times.tau) & (times.tau <= times.hi)).all()
+    )
     exact = times.query("protocol == 'paper' and method == 'reference' and alpha == 0.3")
     np.testing.assert_allclose(exact.tau, [622.951, 120.093], rtol=1e-3)
-    escapes = times.query("method == 'escapes'").groupby("protocol").events.unique()
+    escapes = (
+        times.query("method == 'escapes' and protocol != 'weighted'")
+        .groupby("protocol")
+        .events.unique()
+    )
     assert escapes.map(list).to_dict() == {"paper": [40], "converged": [200]}
+
+
+def test_the_weighted_protocol_has_its_own_noise_and_finds_the_law(quick):
+    times = pd.read_csv(quick.results / "weighted/mu5_alpha0.15/summary.csv").set_index("method")
+    assert times.tau.escapes == pytest.approx(1.96846e9, rel=0.1)
+    fits = pd.read_csv(quick.results / "tables/weak_noise_fits.csv")
+    assert (abs(fits.barrier - fits.exact_barrier) < fits.barrier_hi - fits.barrier_lo).all()
+    assert list(fits.formula_barrier) == pytest.approx([0.25, 0.25])
+    assert (quick.results / "figures/weak_noise.png").stat().st_size > 10_000
 
 
 def test_the_check_passes_and_fails_plainly_on_a_wrong_number(quick):

@@ -3,7 +3,7 @@
 import pytest
 
 pytestmark = pytest.mark.xdist_group("quick")
-SIMULATIONS = ("ensemble", "snapshots", "sweep", "estimate")
+SIMULATIONS = ("ensemble", "snapshots", "sweep", "estimate", "flux")
 SUMMARIES = {"exit_times", "fits", "bounds", "render"}
 LIBRARY = "src/koopman_escape"
 
@@ -41,7 +41,7 @@ def test_plots_and_resamples_simulate_nothing(quick):
 def test_the_integrators_code_reruns_every_simulation_and_no_reference(quick):
     with quick.edited(f"{LIBRARY}/simulate/integrators.py", "dt / 2", "dt * 0.5"):
         jobs = quick.planned()
-    assert len(simulations(jobs)) == 4 * 5 + 2
+    assert len(simulations(jobs)) == 4 * 6 + 2
     assert not any(job.endswith("/reference") for job in jobs)
 
 
@@ -62,6 +62,16 @@ def test_one_point_alone_in_shards_on_one_core_has_the_grids_numbers(quick):
     assert shards == {"ensemble", "escapes"}
     for name in ("ensemble", "ulam", "escapes"):
         quick.assert_same(f"alone/{point}/{name}.nc", f"results/quick/{point}/{name}.nc")
+
+
+@pytest.mark.models
+def test_a_weighted_point_in_shards_has_the_numbers_of_one_job(quick):
+    point = "weighted/mu0_alpha0.15"
+    quick.run(
+        f"split/{point}/flux.nc", config={"results": "split", "jobs": {"shard_minutes": 0.02}}
+    )
+    assert len(list((quick.folder / "split" / point).glob("shards/*"))) > 1
+    quick.assert_same(f"split/{point}/flux.nc", f"results/quick/{point}/flux.nc")
 
 
 def test_results_that_snakemake_has_no_record_of_rerun_if_their_settings_differ(quick):

@@ -11,5 +11,6 @@ paper:
   maps_alpha: [0.3, 0.35]
   spectra: {pairs: 4.0e+6}
 converged: {transitions: 300, escapes: 200, boxes: [64, 64]}
+weighted: {alpha: [0.15, 0.3], tolerance: 0.06}
 statistics: {resamples: 200}
 numerics: {reference_resolution: 64}

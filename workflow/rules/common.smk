@@ -78,16 +78,21 @@ def unless_current(output, plan):
     return lambda w: str(NOW) if is_stale(output.format(**w), plan(w)) else ancient(str(NOW))
 
 
+def run_of(w, stage):
+    """The protocol, point and stage of a simulation. Only the weighted protocol has a flux."""
+    return "weighted" if stage == "flux" else w.protocol, w.point, stage or w.stage
+
+
 def cost(wildcards, stage=None):
-    return refusing(SCHEDULE.cost, wildcards.protocol, wildcards.point, stage or wildcards.stage)
+    return refusing(SCHEDULE.cost, *run_of(wildcards, stage))
 
 
 def shards(stage=None):
     """The files to merge; none if the run is short enough for one job."""
 
     def files(w):
-        count, name = cost(w, stage).shards, stage or w.stage
-        folder = f"{RESULTS}/{w.protocol}/{w.point}/shards"
+        count, (protocol, point, name) = cost(w, stage).shards, run_of(w, stage)
+        folder = f"{RESULTS}/{protocol}/{point}/shards"
         return [f"{folder}/{name}_{k + 1}of{count}.nc" for k in range(count) if count > 1]
 
     return files
@@ -115,9 +120,15 @@ def estimated_from(w):
     """A point's training runs, and the exact solution that its summary lists."""
     plans = refusing(SCHEDULE.plans, w.protocol, w.point)
     stages = dict.fromkeys(run.stage for run in (plans.training, plans.counting) if run)
-    runs = [f"{RESULTS}/{w.protocol}/{w.point}/{stage}.nc" for stage in stages]
-    solved = STUDY.methods_from("solver")
-    return runs + [f"{RESULTS}/reference/{w.point}/{method}.nc" for method in solved]
+    return [f"{RESULTS}/{w.protocol}/{w.point}/{stage}.nc" for stage in stages] + solved_at(w)
+
+
+def solved_at(w):
+    return [f"{RESULTS}/reference/{w.point}/{name}.nc" for name in STUDY.methods_from("solver")]
+
+
+def of_every_point(name):
+    return [f"{RESULTS}/{protocol}/{point}/{name}" for protocol, point in STUDY.summarised()]
 
 
 def on_grid(name):
@@ -126,7 +137,7 @@ def on_grid(name):
 
 def summaries():
     """The tables that rules of their own make, as far as this study has them."""
-    names = ["exit_times", "flags"] * bool(STUDY.protocols)
+    names = ["exit_times", "flags"] * bool(STUDY.summarised())
     names += ["fits", "fit_bands", "ratios"] * STUDY.has_fits + ["check"] * STUDY.has_check
     return [f"{RESULTS}/tables/{name}.csv" for name in names]
 

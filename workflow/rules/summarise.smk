@@ -4,8 +4,8 @@
 rule exit_times:
     """All points' summaries and flags."""
     input:
-        summaries=on_grid("summary.csv"),
-        flags=on_grid("flags.csv"),
+        summaries=of_every_point("summary.csv"),
+        flags=of_every_point("flags.csv"),
         code=code("exit_times"),
     output:
         f"{RESULTS}/tables/exit_times.csv",
@@ -50,7 +50,7 @@ rule fits:
 
 
 rule bounds:
-    """The converged protocol against the exact solution."""
+    """The converged and weighted protocols against the exact solution."""
     input:
         [path for path in summaries() if not path.endswith("check.csv")],
         code("bounds"),

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
 from koopman_escape.escapes.flux import Flux, relaxation_times
-from koopman_escape.simulate.annealing import Learnt, learn_guide
+from koopman_escape.simulate.annealing import DEEPEST, Learnt, learn_guide
+from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.simulate.step_bias import step_bias
 from koopman_escape.simulate.weighted import LOOK, Binning, Dynamics, Look, looks
@@ -26,7 +27,7 @@ _BLOCKS = 12  # of a replica after its burn-in; usually each is half as long as 
 _MOST_WALKERS = 2**15
 # An exit with this share of a well's main one is measured well enough along with it.
 _RESOLVED = 0.3
-_BIAS_IN_TOLERANCE = 1 / 8
+_BIAS_IN_TOLERANCE = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,18 @@ def make_plan(dynamics: Dynamics, seed: int, effort: Effort) -> Plan:
                 routes.append(sized(aim, learnt))
                 used.append(learnt)
     return Plan(fine, tuple(_that_matter(routes, wells)), seed, guides, _bias(fine, used, rng))
+
+
+def expected_seconds(scales: Scales, tolerance: float) -> float:
+    """Roughly, on one core. Each walker must diffuse through every level many times over."""
+    relaxation, seconds = scales.relaxation_time, 0.0
+    for time in scales.escape_times:
+        depth = float(np.clip(np.log(time / relaxation), 4, DEEPEST))
+        spans = 14 * depth / (tolerance / 2) ** 2  # walkers × relaxation times
+        dt = scales.step_within(np.sqrt(tolerance / 2 / depth), tolerance / 16, depth)
+        step = 0.6e-9 * max(scales.model.dimension, 2)
+        seconds += 1 + spans * (relaxation / dt * step + depth * 1e-8)
+    return seconds
 
 
 def _rng(dynamics: Dynamics, seed: int, stage: str, group: int = 0) -> np.random.Generator:

@@ -8,7 +8,7 @@ import pandas as pd
 from koopman_escape.io.atomic import write_text
 from koopman_escape.io.presentation import html_page, presentable
 from koopman_escape.io.tables import latex_table, markdown_table, write_csv
-from koopman_escape.paper import beyond, budget, diagnostics, tables, verdict
+from koopman_escape.paper import beyond, budget, diagnostics, tables, verdict, weak_noise
 from koopman_escape.paper.instantons import instantons
 from koopman_escape.paper.page import verdict_page
 from koopman_escape.study.results import Results
@@ -25,6 +25,7 @@ TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
         diagnostics.diagnostics,
         diagnostics.saddle_mode,
         verdict.verdict,
+        weak_noise.weak_noise_fits,
         beyond.overview,
         beyond.wells,
         beyond.killed,

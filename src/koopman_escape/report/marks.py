@@ -16,7 +16,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "edmd": {"label": "EDMD", "color": RED, "marker": "^"},
     "ulam": {"label": "Ulam", "color": BLUE, "marker": "v", "markerfacecolor": "white"},
 }
-PROTOCOLS = {"paper": "paper protocol", "converged": "converged"}
+PROTOCOLS = {"paper": "paper protocol", "converged": "converged", "weighted": "weighted"}
 TAU = r"$\langle\tau\rangle$"
 
 

@@ -11,6 +11,20 @@ class Summary(Plan):
     min_events: int
 
 
+class Weighing(System):
+    seed: int
+    tolerance: float
+    replicas: int
+    dt: float | None = None
+    float32: bool = True
+
+
+class WeightedSummary(Weighing):
+    point: dict[str, float]
+    methods: list[str]
+    """Those beside the ensembles, which need no data."""
+
+
 class Solving(System):
     resolution: int
     count: int

@@ -11,6 +11,9 @@ class Outline(TypedDict):
     grid: dict[str, list[float]]
     points: dict[str, list[Mapping[str, float]]]
     protocols: list[str]
+    """Those that simulate directly, on the grid."""
+    weighted: float | None
+    """The weighted protocol's tolerance, if it runs."""
     fits: bool
     min_events: int
 
@@ -55,6 +58,7 @@ PRODUCTS = {
         double_well=True,
         fits=True,
     ),
+    "weak_noise": Product("weak_noise", "weak_noise_fits", {}, protocols=("weighted",)),
     "overview": Product("overview", "overview", {}),
     "wells": Product("wells", "wells", {"grid": "converged/escapes"}, protocols=("converged",)),
     "killed": Product(

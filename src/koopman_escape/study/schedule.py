@@ -9,13 +9,14 @@ from typing import NamedTuple
 from koopman_escape.analysis.simulated.costs import Prices
 from koopman_escape.analysis.simulated.planning import Planner
 from koopman_escape.analysis.simulated.plans import Detection, Plans, Training
+from koopman_escape.analysis.weighted_plan import expected_seconds
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.models.system import System, plain_parameters
 from koopman_escape.progress import duration
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.pilots import remembered_scales
-from koopman_escape.study.plans import Modes, Solving, Summary
+from koopman_escape.study.plans import Modes, Solving, Summary, Weighing, WeightedSummary
 from koopman_escape.study.protocols import PROTOCOLS, PaperProtocol
 from koopman_escape.study.scope import Scope
 
@@ -66,6 +67,20 @@ class Schedule:
             min_events=self._settings.statistics.min_events,
         )
 
+    def weighing(self, point: str) -> Weighing:
+        settings, system = self._settings, self._planner("weighted", point).system
+        given = settings.weighted.model_dump(exclude={"alpha"})
+        float32 = settings.numerics.float32
+        return Weighing(**dict(system), **given, seed=settings.seed, float32=float32)
+
+    def weighted_summary(self, point: str) -> WeightedSummary:
+        scope = self._scope
+        return WeightedSummary(
+            **dict(self.weighing(point)),
+            point=dict(scope.grid.point(point)),
+            methods=scope.methods_from("solver") + scope.methods_from("formula"),
+        )
+
     def modes(self, point: str) -> Modes:
         paper = self._settings.paper
         degrees = paper.spectra.sweep_degrees * self._is_varied(point)
@@ -87,16 +102,16 @@ class Schedule:
         )
 
     def cost(self, protocol: str, point: str, stage: str) -> Cost:
-        plan, scales, jobs = (
-            self.run(protocol, point, stage),
-            self._scales(point),
-            self._settings.jobs,
-        )
+        scales, jobs = self._scales(point), self._settings.jobs
         prices, least, stored = Prices(scales), 1, 0
-        if isinstance(plan, Training):
-            seconds, stored = prices.training(plan), prices.group_bytes(plan)
-            least = ceil(plan.groups / _MOST_GROUPS_IN_A_SHARD)
+        if protocol == "weighted":
+            weighted = self._settings.weighted
+            groups, seconds = weighted.replicas, expected_seconds(scales, weighted.tolerance)
+        elif isinstance(plan := self.run(protocol, point, stage), Training):
+            groups, seconds, stored = plan.groups, prices.training(plan), prices.group_bytes(plan)
+            least = ceil(groups / _MOST_GROUPS_IN_A_SHARD)
         else:
+            groups = plan.groups
             seconds = prices.detection(plan, self.plans(protocol, point).training)
         if seconds > 3600 * jobs.max_core_hours:
             raise InputError(
@@ -105,8 +120,8 @@ class Schedule:
                 "stronger noise or fewer events, or raise jobs.max_core_hours "
                 f"(now {jobs.max_core_hours:g})."
             )
-        shards = min(max(ceil(seconds / (60 * jobs.shard_minutes)), least), plan.groups)
-        megabytes = 600 + 4 * stored * max(ceil(plan.groups / shards), 20) / 1e6
+        shards = min(max(ceil(seconds / (60 * jobs.shard_minutes)), least), groups)
+        megabytes = 600 + 4 * stored * max(ceil(groups / shards), 20) / 1e6
         return Cost(seconds + shards * _START_UP, shards, ceil(megabytes / 100) * 100)
 
     def forecast(self) -> str:
@@ -128,6 +143,7 @@ class Schedule:
             points += product(["paper"], scope.points_of("maps") + scope.points_of("spectra"))
         runs = [(*each, stage) for each in points for stage in ("ensemble", "escapes")]
         runs += [(*each, "snapshots") for each in points if each[0] == "paper"]
+        runs += [(*each, "flux") for each in scope.summarised() if each[0] == "weighted"]
         if {"paper", "checks", "residuals"} & set(scope.products):
             runs += product(["paper"], scope.points_of("spectra"), ["sweep"])
         return list(dict.fromkeys(runs))

@@ -25,9 +25,19 @@ class Scope:
         def on_offer(*names: str) -> list[str]:
             return [name for name in names if offered is None or name in offered]
 
-        usual = on_offer("paper", "converged") if self._is_papers else ["converged"]
+        usual = on_offer("paper", "converged", "weighted") if self._is_papers else ["converged"]
         chosen = usual if settings.protocols == "auto" else settings.protocols
         self.protocols = [name for name in PROTOCOLS if name in chosen]
+        """Those that simulate directly, on the grid."""
+        self.has_weighted = "weighted" in chosen
+        if self.has_weighted and not on_offer("weighted"):
+            raise InputError(
+                "This folder's rules have no weighted protocol. `koopman-escape init` writes a "
+                "study that has."
+            )
+        alphas = settings.weighted.alpha if "alpha" in self.grid.values else None
+        own = {"alpha": alphas} if alphas else {}
+        self.weighted_grid = Grid(settings.model, self.grid.values | own)
         self.estimators = [each for each in ESTIMATORS if on_offer(each.name)]
         first = self.grid.model(self.grid.points[0])
         self.lacking = {each.name: each.lacking(first) for each in self.estimators}
@@ -38,6 +48,7 @@ class Scope:
             usual = [name for name in on_offer("paper", "checks") if not self._missing(name)]
             others = [name for name in on_offer("wells") if not self._missing(name)]
             self.products = usual or ["overview", *others]
+            self.products += [] if self._missing("weak_noise") else ["weak_noise"]
         self._check()
 
     def methods_from(self, source: str) -> list[str]:
@@ -57,6 +68,11 @@ class Scope:
         alphas = paper.maps_alpha if which == "maps" else [paper.spectra.alpha]
         return [self.grid.name(*both) for both in product(self.grid.values["mu"], alphas)]
 
+    def summarised(self) -> list[tuple[str, str]]:
+        """The protocol and point of each summary in the table of all times."""
+        weighted = product(["weighted"] * self.has_weighted, self.weighted_grid.points)
+        return [*product(self.protocols, self.grid.points), *weighted]
+
     @property
     def has_fits(self) -> bool:
         """One law for the escapes from both wells needs the two to be alike."""
@@ -65,7 +81,7 @@ class Scope:
 
     @property
     def has_check(self) -> bool:
-        return "converged" in self.protocols and "reference" in self.methods
+        return ("converged" in self.protocols or self.has_weighted) and "reference" in self.methods
 
     def outline(self) -> Outline:
         sets = {which for name in self.products for which in PRODUCTS[name].files} | {"grid"}
@@ -74,6 +90,7 @@ class Scope:
             grid=self.grid.values,
             points={w: list(map(self.grid.point, self.points_of(w))) for w in sorted(sets)},
             protocols=self.protocols,
+            weighted=self.settings.weighted.tolerance if self.has_weighted else None,
             fits=self.has_fits,
             min_events=self.settings.statistics.min_events,
         )
@@ -93,10 +110,12 @@ class Scope:
         needs = PRODUCTS[name]
         if needs.double_well and not self._is_papers:
             return "model: double_well"
-        if not set(needs.protocols) <= set(self.protocols):
+        if not set(needs.protocols) <= {protocol for protocol, _ in self.summarised()}:
             return f"protocols: [{', '.join(needs.protocols)}]"
-        if name == "overview" and not self.protocols:
+        if name == "overview" and not self.summarised():
             return "at least one of the protocols"
+        if name == "weak_noise" and not self.weighted_grid.sweeps_noise:
+            return "two values of weighted.alpha, and `noise` to be the parameter `alpha`"
         if needs.two_wells and self._two_wells():
             return self._two_wells()
         if needs.methods and self.settings.converged.states not in (None, len(self.model.starts)):

@@ -38,10 +38,11 @@ Shape = tuple[Annotated[Count, Field(ge=4, le=2048)], Annotated[Count, Field(ge=
 _AS_SET = (Field(min_length=1), BeforeValidator(_listed), AfterValidator(_distinct))
 Numbers = Annotated[list[Finite], *_AS_SET]
 Positives = Annotated[list[Positive], *_AS_SET]
-Protocol = Literal["paper", "converged"]
+Protocol = Literal["paper", "converged", "weighted"]
 Product = Literal[
     "paper",
     "checks",
+    "weak_noise",
     "overview",
     "wells",
     "killed",
@@ -145,6 +146,13 @@ class Converged(Section):
     states: Annotated[Count, Field(ge=2, le=10)] | None = None
 
 
+class Weighted(Section):
+    alpha: Positives | None = [0.1, 0.125, 0.15, 0.175, 0.2]
+    tolerance: Annotated[Positive, Field(le=0.5)] = 0.025
+    replicas: Annotated[Count, Field(ge=8)] = 16
+    dt: Positive | None = None
+
+
 class Statistics(Section):
     resamples: Annotated[Count, Field(ge=40)] = 1000
     min_events: Count = 20
@@ -177,6 +185,7 @@ class Settings(Section):
     products: Annotated[list[Product], BeforeValidator(_listed)] | Literal["auto"] = "auto"
     paper: Paper = Paper()
     converged: Converged = Converged()
+    weighted: Weighted = Weighted()
     statistics: Statistics = Statistics()
     numerics: Numerics = Numerics()
     jobs: Jobs = Jobs()
