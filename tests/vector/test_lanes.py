@@ -74,3 +74,14 @@ def test_each_lane_gathers_from_its_own_position():
     positions, out = np.array([7, 0, 3, 3], np.int32), np.zeros(4)
     Kernel(lambda table, at, out: out.store(0, table.gather(at.load(0, 4))))(X, positions, out)
     np.testing.assert_array_equal(out, X[positions])
+
+
+def test_memory_is_addressed_without_typed_pointers():
+    def body(x, out):
+        out.after(4).store(0, x.after(2).load(1, 4))
+
+    out, kernel = np.zeros(8), Kernel(body)
+    kernel(X, out)
+    np.testing.assert_array_equal(out, [0, 0, 0, 0, *X[3:7]])
+    code = str(kernel._trace((X.dtype, out.dtype)))
+    assert "ptr" in code and "double*" not in code and ">*" not in code

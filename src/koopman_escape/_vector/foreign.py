@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 
-from koopman_escape._vector.lanes import Lanes, Memory
+from koopman_escape._vector.lanes import POINTER, Lanes, Memory
 
 ROUTINE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 """routine(states, values, n) fills values (size, n) from states (variables, n), all float64."""
@@ -32,14 +32,16 @@ class Foreign:
             return [values[k].reshape(states.shape[1:]) for k in chosen]
         builder, width, index = state[0].builder, state[0].width, ir.IntType(64)
         with builder.goto_entry_block():  # elsewhere the stack would grow with each step
-            pointers = [
-                builder.alloca(ir.DoubleType(), n * width) for n in (len(state), self._size)
-            ]
+            slots = [builder.alloca(ir.DoubleType(), n * width) for n in (len(state), self._size)]
+        # llvmlite still gives a slot's pointer a type, and skips a direct cast.
+        pointers = [builder.inttoptr(builder.ptrtoint(slot, index), POINTER) for slot in slots]
         given, taken = (Memory(builder, pointer, np.dtype(float)) for pointer in pointers)
         for k, variable in enumerate(state):
             given.store(k * width, variable.astype(float))
-        signature = ir.FunctionType(ir.VoidType(), [pointers[0].type, pointers[1].type, index])
-        routine = builder.inttoptr(index(self._address), signature.as_pointer())
+        signature = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, index])
+        module, symbol = builder.module, f"routine_{self._address:x}"
+        binding.add_symbol(symbol, self._address)
+        routine = module.globals.get(symbol) or ir.Function(module, signature, symbol)
         builder.call(routine, [*pointers, index(width)])
         return [taken.load(k * width, width).astype(state[0].dtype) for k in chosen]
 

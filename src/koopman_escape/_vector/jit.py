@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 
-from koopman_escape._vector.lanes import Lanes, Memory, element_type
+from koopman_escape._vector.lanes import POINTER, Lanes, Memory
 
 LOG = logging.getLogger(__name__)
 _INDEX = ir.IntType(64)
@@ -69,20 +69,19 @@ class Kernel:
 
     def _trace(self, dtypes: tuple[Any, ...]) -> Any:
         module = ir.Module()
-        kinds = [_INDEX if dtype is None else ir.IntType(8).as_pointer() for dtype in dtypes]
+        kinds = [_INDEX if dtype is None else POINTER for dtype in dtypes]
         function = ir.Function(module, ir.FunctionType(_INDEX, kinds), "kernel")
         builder = ir.IRBuilder(function.append_basic_block())
         # An aligned variable that seems to be used aligns the stack, and so the spilt vectors.
         anchor = builder.alloca(_INDEX)
         anchor.align = 64
-        builder.asm(ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True)
+        builder.asm(ir.FunctionType(ir.VoidType(), [POINTER]), "", "r", [anchor], True)
 
         def wrap(dtype: Any, value: Any) -> Lanes | Memory:
             if dtype is None:
                 return Lanes(builder, value)
-            field = builder.gep(value, [_INDEX(_DATA_OFFSET)])
-            field = builder.bitcast(field, element_type(dtype).as_pointer().as_pointer())
-            return Memory(builder, builder.load(field), dtype)
+            field = builder.gep(value, [_INDEX(_DATA_OFFSET)], source_etype=ir.IntType(8))
+            return Memory(builder, builder.load(field, typ=POINTER), dtype)
 
         result = self._body(*map(wrap, dtypes, function.args))
         builder.ret(_INDEX(0) if result is None else result.value)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+POINTER = ir.PointerType()
 _BINARY_UFUNCS = {
     "add": lambda a, b: a + b,
     "subtract": lambda a, b: a - b,
@@ -205,20 +206,23 @@ class Memory:
     """A C-contiguous array argument, addressed by flat position, without bounds checks."""
 
     def __init__(self, builder: Any, pointer: Any, dtype: np.dtype) -> None:
-        self.builder, self.dtype, self._pointer = builder, dtype, pointer
+        self.builder, self.dtype, self.pointer = builder, dtype, pointer
 
-    def _address(self, position: Any, width: int) -> Any:
-        address = self.builder.gep(self._pointer, [_index(position)])
-        return self.builder.bitcast(address, _vector(element_type(self.dtype), width).as_pointer())
+    def after(self, position: Any) -> "Memory":
+        """The array from `position` on."""
+        element = element_type(self.dtype)
+        address = self.builder.gep(self.pointer, [_index(position)], source_etype=element)
+        return Memory(self.builder, address, self.dtype)
 
     def load(self, position: Any, width: int = 0) -> Lanes:
         """`width` consecutive values, or a single one."""
-        address = self._address(position, width)
-        return Lanes(self.builder, self.builder.load(address, align=self.dtype.itemsize))
+        address, kind = self.after(position).pointer, _vector(element_type(self.dtype), width)
+        return Lanes(self.builder, self.builder.load(address, align=self.dtype.itemsize, typ=kind))
 
     def store(self, position: Any, lanes: Lanes) -> None:
-        address = self._address(position, lanes.width)
-        self.builder.store(lanes.value, address, align=self.dtype.itemsize)
+        if lanes._element != element_type(self.dtype):
+            raise TypeError(f"cannot store {lanes.dtype} in an array of {self.dtype}")
+        self.builder.store(lanes.value, self.after(position).pointer, align=self.dtype.itemsize)
 
     def gather(self, positions: Lanes) -> Lanes:
         """The value at each lane's own position."""

@@ -81,7 +81,7 @@ class Splitter:
     ) -> None:
         def pack(index: Lanes) -> None:
             own = parents.load(index * _WIDTH, _WIDTH)
-            position = [_After(starts, points * k).gather(own) for k in range(len(self.periods))]
+            position = [starts.after(points * k).gather(own) for k in range(len(self.periods))]
             for k, x in enumerate(self._moved(position, streams, gains, steps)):
                 ends.store(count * k + index * _WIDTH, x)
 
@@ -112,7 +112,7 @@ class Splitter:
             def pack(place: Lanes) -> None:
                 own = parents.load(place, _WIDTH)
                 *position, tag = (
-                    _After(states, old * rows + capacity * k).gather(own) for k in range(rows)
+                    states.after(old * rows + capacity * k).gather(own) for k in range(rows)
                 )
                 position = self._moved(position, streams, gain_and_renewal, steps)
                 for k, x in enumerate([*position, tag]):
@@ -122,12 +122,12 @@ class Splitter:
             old = ((first_half + index) & 1) * capacity
             new = capacity - old
             count = emit_resampling(
-                (levels, _After(weights, old), counts.load(0)),
-                (parents, _After(weights, new)),
-                Bins(*(_After(bins, size * k) for k in range(len(Bins._fields)))),
+                (levels, weights.after(old), counts.load(0)),
+                (parents, weights.after(new)),
+                Bins(*(bins.after(size * k) for k in range(len(Bins._fields)))),
                 size,
                 gain_and_renewal.load(1),
-                _After(offsets, size * index),
+                offsets.after(size * index),
             )
             counts.store(0, count)
             counts.store(1, counts.load(1) + count)
@@ -196,11 +196,3 @@ class Walkers:
         self._kernel(*own, *self._fixed, offsets, *sizes)
         self._count, self._half = int(counts[0]), (self._half + cycles) % 2
         return int(counts[1]) * steps
-
-
-class _After(Memory):
-    """An array from some position on."""
-
-    def __init__(self, memory: Memory, start: Lanes) -> None:
-        pointer = memory.builder.gep(memory._pointer, [start.value])
-        super().__init__(memory.builder, pointer, memory.dtype)
