@@ -43,7 +43,7 @@ test-presets: .venv/installed-test
 	$(BIN)/pytest -m presets
 
 .venv/installed: pyproject.toml envs/requirements.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'
+	@$(if $(wildcard $(BIN)/pip),$(BIN)/python,$(PYTHON)) envs/check.py
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement envs/requirements.txt --editable .
 	touch $@
