@@ -1,5 +1,7 @@
 """Files appear whole or not at all."""
 
+import os
+
 import pytest
 
 from koopman_escape.io.atomic import atomic_path, write_text
@@ -25,11 +27,24 @@ def test_a_failure_keeps_the_old_file_and_leaves_nothing_else(tmp_path, failure)
     assert list(tmp_path.iterdir()) == [target]
 
 
-def test_the_remains_of_a_killed_attempt_are_replaced(tmp_path):
+def test_the_remains_of_a_killed_attempt_are_removed_once_they_are_old(tmp_path):
     target = tmp_path / "result.txt"
     with atomic_path(target) as partial:
         partial.touch()
     partial.write_text("left by a killed job")
+    os.utime(partial, (0, 0))
     write_text("λ₂\n", target)
     assert target.read_bytes() == "λ₂\n".encode()
+    assert list(tmp_path.iterdir()) == [target]
+
+
+def test_two_writers_of_one_file_do_not_meet(tmp_path):
+    target = tmp_path / "result.txt"
+    with atomic_path(target) as partial, partial.open("w") as slow:
+        slow.write("first half, ")
+        slow.flush()
+        write_text("the quick one", target)
+        assert target.read_text() == "the quick one"
+        slow.write("second half")
+    assert target.read_text() == "first half, second half"
     assert list(tmp_path.iterdir()) == [target]

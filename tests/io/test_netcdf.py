@@ -71,3 +71,18 @@ def test_a_foreign_or_newer_file_names_the_remedy(tmp_path, attributes):
     xr.Dataset({"value": 1.0}, attrs=attributes).to_netcdf(tmp_path / "other.nc")
     with pytest.raises(InputError, match="open the file with xarray"):
         read_netcdf(tmp_path / "other.nc")
+
+
+def test_a_file_follows_cf_and_is_read_back_as_it_was(tmp_path):
+    lags = described("lag", [0.5, 2.0, 0.25], "lag", "model time")
+    given = xr.Dataset({"rate": described("lag", [1j, 2, np.nan], "rate", "1/(model time)")})
+    given = given.assign_coords(lag=lags)
+    before = given.copy(deep=True)
+    write_netcdf(given, tmp_path / "result.nc", {})
+    with xr.open_dataset(tmp_path / "result.nc", decode_cf=False) as raw:
+        assert raw.attrs["Conventions"].startswith("CF-") and raw.attrs["title"]
+        assert {variable.attrs["units"] for variable in raw.variables.values()} == {"1"}
+        assert "_FillValue" not in raw.lag.attrs and list(raw.lag) == [0.25, 0.5, 2]
+        assert raw.rate_real.sel(lag=2) == 2
+    xr.testing.assert_identical(given, before)
+    xr.testing.assert_identical(read_netcdf(tmp_path / "result.nc").drop_attrs(deep=False), given)

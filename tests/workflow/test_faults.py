@@ -21,7 +21,7 @@ def test_after_a_kill_and_a_full_disk_the_next_run_has_the_same_numbers(study):
         start_new_session=True,
         stderr=subprocess.DEVNULL,
     )
-    while not target.with_name(".ensemble.nc.partial").exists():
+    while not list(target.parent.glob(".ensemble.nc.*partial")):
         assert running.poll() is None, "the job ended before it could be killed while writing"
         time.sleep(0.001)
     os.killpg(running.pid, signal.SIGKILL)
@@ -32,7 +32,8 @@ def test_after_a_kill_and_a_full_disk_the_next_run_has_the_same_numbers(study):
         resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20))
 
     output = study.execute(study.command(TARGET), succeeds=False, preexec_fn=limit_files)
-    assert "Cannot write" in output and not list(target.parent.glob("*ensemble*"))
+    assert "Cannot write" in output and not list(target.parent.glob("ensemble*"))
+    assert len(list(target.parent.glob(".*"))) <= 1  # the killed job's
 
     study.run(TARGET)
     study.run(f"clean/{POINT}/ensemble.nc", config={"results": "clean"})

@@ -1,20 +1,29 @@
 """Files that appear whole or not at all."""
 
+import glob
 import os
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
+
+_ABANDONED = 3600  # seconds without a write
 
 
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """A temporary name to write to, which becomes `path` once the data are on disk.
 
-    The name is fixed, so the next attempt overwrites what a killed one left.
+    Each writer has its own, as a job that outlives its run may meet its resubmission.
     """
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
+    for remains in path.parent.glob(f".{glob.escape(path.name)}.*partial"):
+        with suppress(OSError):
+            if remains.stat().st_mtime < time.time() - _ABANDONED:
+                remains.unlink()
+    partial = path.with_name(f".{path.name}.{uuid4().hex[:8]}.partial")
     try:
         yield partial
         with partial.open("r+b") as file:

@@ -15,6 +15,8 @@ from koopman_escape.io.atomic import atomic_path
 
 FORMAT_VERSION = 1
 TIME, RATE = "model time", "1/(model time)"
+# CF knows only physical units. To it these are numbers, and `model_units` keeps the meaning.
+_MODEL_UNITS = TIME, RATE, "1/length", "1/area"
 
 # Locks fail on some shared disks, and no file is ever open in two writers.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -57,20 +59,25 @@ def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, A
                     variable.attrs["units"],
                 )
             del dataset[name]
+    dataset = _in_cf_form(dataset.drop_encoding())
+    dataset.attrs.setdefault("title", f"koopman-escape: {Path(path).stem}")
     dataset.attrs |= {
+        "Conventions": "CF-1.11",
+        "history": f"Written by koopman-escape at commit {provenance.commit()}",
         "format_version": FORMAT_VERSION,
         "seed": str(settings.get("seed", "none")),
         "commit": provenance.commit(),
         "package_versions": provenance.versions(),
     }
-    encoding = {
+    encoding: dict[Any, dict[str, Any]] = {
         name: {"zlib": True, "complevel": 1}
         for name, variable in dataset.data_vars.items()
         if variable.dtype.kind in "iu" and variable.size > 1000
     }
+    encoding |= {name: {"_FillValue": None} for name in dataset.coords}
     try:
         with atomic_path(path) as partial:
-            dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
+            dataset.to_netcdf(partial, engine="netcdf4", encoding=encoding)
     except RuntimeError as error:  # the netCDF library does not pass the system's reason on
         raise OSError(f"Cannot write {path} ({error}). Check the free space and quota.") from None
 
@@ -84,7 +91,7 @@ def read_netcdf(path: str | Path) -> xr.Dataset:
                 f"{path} has format version {version}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade koopman-escape, or open the file with xarray."
             )
-        dataset = stored.load()
+        dataset = _from_cf_form(stored.load())
     for name in [str(key)[:-5] for key in dataset.data_vars if str(key).endswith("_real")]:
         if f"{name}_imag" in dataset:
             real, imaginary = dataset[f"{name}_real"], dataset[f"{name}_imag"]
@@ -93,6 +100,31 @@ def read_netcdf(path: str | Path) -> xr.Dataset:
             long_name = real.attrs["long_name"].removesuffix(", real part")
             dataset[name] = described(real.dims, values, long_name, real.attrs["units"])
             dataset = dataset.drop_vars([real.name, imaginary.name])
+    return dataset
+
+
+def _in_cf_form(dataset: xr.Dataset) -> xr.Dataset:
+    """With units that UDUNITS knows, and with monotonic coordinates."""
+    dataset = dataset.copy()
+    for name, index in list(dataset.indexes.items()):
+        monotonic = index.is_monotonic_increasing or index.is_monotonic_decreasing
+        if index.dtype.kind in "iuf" and not monotonic:
+            order = np.argsort(index.values, kind="stable")
+            dataset = dataset.isel({name: order})
+            dataset[name].attrs["original_position"] = order
+    for variable in dataset.variables.values():
+        if (units := variable.attrs["units"]) in _MODEL_UNITS:
+            variable.attrs = variable.attrs | {"units": "1", "model_units": units}
+    return dataset
+
+
+def _from_cf_form(dataset: xr.Dataset) -> xr.Dataset:
+    for variable in dataset.variables.values():
+        if "model_units" in variable.attrs:
+            variable.attrs["units"] = variable.attrs.pop("model_units")
+    for name in list(dataset.indexes):
+        if (order := dataset[name].attrs.pop("original_position", None)) is not None:
+            dataset = dataset.isel({name: np.argsort(order)})
     return dataset
 
 

@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 _PACKAGES = ("koopman-escape", "numpy", "scipy", "llvmlite", "xarray", "netCDF4")
-_PACKAGE_FOLDER = Path(__file__).parents[1]
+_PACKAGE_FOLDER = Path(__file__).resolve().parents[1]
 
 
 @cache
