@@ -27,15 +27,7 @@ def test_unequal_states_and_their_dated_transitions(simulate):
 
 def test_escape_times_of_a_tilted_double_well_match_quadrature(simulate):
     alpha, tilt, step, every = 0.4, 0.05, 0.02, 25
-    x, path = np.where(np.arange(100) < 75, -1.0, 1.0), []
-    for index in range(3000 * every):
-        kick = alpha * np.sqrt(step) * simulate.noise(len(x))
-        force = x - x * x * x - tilt
-        ahead = x + step * force + kick
-        x = x + step / 2 * (force + ahead - ahead * ahead * ahead - tilt) + kick
-        if index % every == 0:
-            path.append(x)
-    result = analyze(list(np.transpose(path)), dt=step * every)
+    result = analyze(list(simulate.diffusion(3000, every, alpha, tilt, step)), dt=step * every)
 
     grid = np.linspace(-2.5, 2.5, 5001)
     weight = np.exp(-2 / alpha**2 * (grid**4 / 4 - grid**2 / 2 + tilt * grid))
@@ -55,7 +47,7 @@ def test_measurement_noise_neither_adds_transitions_nor_shortens_the_timescale(s
     true_count = np.count_nonzero(np.diff(states))
     assert close(result.timescales[0], 250, true_count / 2)
     assert abs(len(result.transitions) - true_count) < np.sqrt(true_count)
-    assert any("taken for noise" in warning for warning in result.warnings)
+    assert not result.warnings
     assert len(analyze(x, min_stay=0, lag=64).transitions) > 5 * true_count
 
 

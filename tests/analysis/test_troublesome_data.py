@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
@@ -90,6 +90,10 @@ NOT_BISTABLE = {
     "one rounded well": lambda s: np.rint(3 * s.well(FRAMES, 30)),
     "one coarsely rounded well": lambda s: np.rint(s.well(5 * FRAMES, 200)),
     "one long narrow well": lambda s: np.column_stack([s.well(FRAMES, 80), s.well(FRAMES, 2)]),
+    "one well under noise": lambda s: s.well(FRAMES, 30) + s.noise(FRAMES),
+    "one skewed well under noise": lambda s: np.exp(s.well(FRAMES, 30) / 2) + s.noise(FRAMES),
+    "one well with outliers": lambda s: s.well(FRAMES, 30) + s.rng.standard_t(2, FRAMES) / 3,
+    "kicks that decay": lambda s: lfilter([1], [1, -0.98], s.rng.exponential(size=FRAMES) ** 4),
     "sine": lambda s: np.sin(0.1 * TIME),
     "sine with a period that divides the lags": lambda s: np.sin(np.pi / 8 * TIME),
     "noisy sine": lambda s: np.sin(0.03 * TIME) + 0.2 * s.noise(FRAMES),
@@ -154,7 +158,7 @@ def test_file_memory_and_chunk_size_give_the_same_numbers(simulate, tmp_path):
         assert result.transitions.equals(expected.transitions)
 
 
-@settings(max_examples=6, derandomize=True, deadline=None)
+@settings(max_examples=6, derandomize=True, deadline=None, phases=[Phase.generate])
 @given(st.sampled_from([-1e9, 0, 1e6]), st.sampled_from([-3.0, 1e-12, 1e150]), st.floats(1e-9, 1e9))
 def test_units_do_not_matter(offset, scale, dt):
     rng = np.random.default_rng(0)

@@ -16,6 +16,8 @@ from .screen import ESCAPED as ESCAPED
 from .screen import SAFE as SAFE
 from .screen import UNSURE as UNSURE
 from .screen import Screen as Screen
+from .smoothing import Smoothed as Smoothed
+from .smoothing import forward_backward as forward_backward
 from .splitting import Splitter as Splitter
 from .splitting import Walkers as Walkers
 from .steps import MOST_PACKS as MOST_PACKS

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from koopman_escape.states.stays import largest_of
+
 
 @dataclass(frozen=True)
 class Simplex:
@@ -73,8 +75,8 @@ def _plateaus(points: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, floa
     for _ in range(30):
         if np.linalg.matrix_rank(corners[1:] - corners[0], tol=1e-6) < len(points):
             return None
-        previous, labels = labels, Simplex(corners).coordinates(points).argmax(axis=0)
-        if len(np.unique(labels)) < len(corners):
+        previous, labels = labels, largest_of(Simplex(corners).coordinates(points))[0]
+        if not np.bincount(labels, minlength=len(corners)).all():
             return None
         if np.array_equal(labels, previous):
             break
@@ -83,7 +85,8 @@ def _plateaus(points: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, floa
 
 
 def _medians(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    return np.array([np.median(points[:, labels == i], axis=1) for i in range(len(points) + 1)])
+    groups = (np.sort(points.compress(labels == i, axis=1)) for i in range(len(points) + 1))
+    return np.array([(g[:, (g.shape[1] - 1) // 2] + g[:, g.shape[1] // 2]) / 2 for g in groups])
 
 
 def core_levels(coordinates: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_NOTABLE_EXCESS = 0.02  # of all transitions
+
 
 @dataclass(frozen=True)
 class Stays:
@@ -44,6 +46,19 @@ class Stays:
         new[:1] = True
         return _stays(entries[:, new], self.stop[~self.finished] - 1)
 
+    def by_run(self, lengths: np.ndarray, block: int = 1) -> "list[Stays]":
+        """Split among runs of these lengths, which were followed end to end in blocks of frames."""
+        offsets = np.append(0, np.cumsum(-(-lengths // block)))
+        cuts, parts = np.searchsorted(self.start, offsets), []
+        for k, length in enumerate(lengths):
+            own = slice(cuts[k], cuts[k + 1])
+            start, stop = (block * (each[own] - offsets[k]) for each in (self.start, self.stop))
+            stop = np.minimum(stop, length)
+            parts.append(
+                Stays(self.state[own], start, stop, self.successor[own], self.entered[own])
+            )
+        return parts
+
     @staticmethod
     def pooled(parts: "list[Stays]") -> "Stays":
         """The stays of several trajectories together, for statistics."""
@@ -51,7 +66,7 @@ class Stays:
 
 
 class StateTracker:
-    """Label one trajectory with hysteresis, chunk by chunk.
+    """Label a trajectory with hysteresis, chunk by chunk.
 
     A frame lies in the basin of its largest membership, and in that state's core if the
     membership is at least `core` (one level, or one a state). A transition counts when another
@@ -71,24 +86,33 @@ class StateTracker:
         self._seen = 0
         # Of the last frame that was no gap:
         self._frame, self._basin, self._basin_since, self._stretch = -bridge - 2, -1, -1, -1
-        self._last_core_frame = -2
+        self._last_core_frame, self._run, self._runs = -2, 0, 0
         self._held = (-1, -1)  # state and stretch of the last core visited
         self._entries = [np.empty((3, 0), np.int64)]  # state, stretch, first frame
         self._stretch_ends = [np.empty(0, np.int64)]
 
-    def add(self, memberships: np.ndarray) -> None:
-        """Take the next frames, as memberships of shape (states, frames)."""
+    def add(self, memberships: np.ndarray, fresh: np.ndarray | None = None) -> None:
+        """Take the next memberships (states, frames). Another run begins wherever `fresh` is."""
+        if not memberships.shape[1]:
+            return
         present = np.isfinite(memberships[0])
-        frames = self._seen + np.flatnonzero(present)
-        self._seen += memberships.shape[1]
+        basin, largest = largest_of(memberships)
+        in_core = largest >= self._core[basin]
+        fresh = np.zeros(len(basin), bool) if fresh is None else fresh
+        # Only the ends of a stretch of like frames matter.
+        kind = 2 * basin + in_core
+        differs = (kind[1:] != kind[:-1]) | (present[1:] != present[:-1]) | fresh[1:]
+        kept = np.flatnonzero((np.append(True, differs) | np.append(differs, True)) & present)
+        runs = self._runs + np.searchsorted(np.flatnonzero(fresh), kept, side="right")
+        frames, basin, in_core = self._seen + kept, basin[kept], in_core[kept]
+        self._seen, self._runs = self._seen + len(present), self._runs + int(fresh.sum())
         if len(frames) == 0:
             return
-        memberships = memberships if present.all() else memberships[:, present]
-        basin = memberships.argmax(axis=0)
-        in_core = memberships.max(axis=0) >= self._core[basin]
 
         frame_before, basin_before = _shifted(frames, self._frame), _shifted(basin, self._basin)
-        resumed = frames - frame_before > self._bridge + 1
+        after_gap = (kept == 0) | ~present[kept - 1]
+        resumed = after_gap & (frames - frame_before > self._bridge + 1)
+        resumed |= runs != _shifted(runs, self._run)
         stretch = self._stretch + np.cumsum(resumed)
         self._stretch_ends.append(frame_before[resumed & (stretch > 0)])
         crossed = basin != basin_before
@@ -108,7 +132,7 @@ class StateTracker:
             self._entries.append(visits[:, new])
             self._held = (visits[0, -1], visits[1, -1])
         self._frame, self._basin, self._basin_since = frames[-1], basin[-1], since[-1]
-        self._stretch, self._last_core_frame = stretch[-1], last_core[-1]
+        self._stretch, self._last_core_frame, self._run = stretch[-1], last_core[-1], runs[-1]
 
     def stays(self) -> Stays:
         """The stays so far. The last one is unfinished."""
@@ -116,24 +140,35 @@ class StateTracker:
         return _stays(np.concatenate(self._entries, axis=1), ends)
 
 
-def flicker_length(stays: Stays, longest: float) -> int:
-    """The shortest stay to believe, in steps and at most `longest`; 1 if all are credible.
+def largest_of(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row that holds each column's maximum, and that; faster than NumPy for few rows."""
+    index, largest = np.zeros(rows.shape[1], np.int8), rows[0]
+    for k, row in enumerate(rows[1:], 1):
+        index += (row > largest) * (k - index)
+        largest = np.maximum(largest, row)
+    return index.astype(np.int64), largest
 
-    Measurement noise that reaches across the barrier makes far more very short stays than a
-    constant escape rate would. The length doubles for as long as that excess lasts.
+
+def excess_length(stays: Stays, longest: float) -> int:
+    """The length up to which stays outnumber what a constant rate gives; 0 if they never do.
+
+    Noise that reaches across the barrier makes such an excess, and so do true bursts.
     """
-    shortest = 1
-    while 2 * shortest <= longest:
-        rest = stays.at_least(shortest)
-        brief = np.sum(rest.finished & (rest.durations < 2 * shortest))
-        exits = np.bincount(rest.state, rest.finished)
-        waited = np.bincount(rest.state, np.maximum(rest.durations - shortest + 1, 0))
-        chance = -np.expm1(-shortest * exits / np.maximum(waited, 1))
-        expected = np.sum(np.bincount(rest.state) * chance)  # Unfinished stays were at risk too.
-        if brief <= 1.5 * expected + 3 * np.sqrt(expected) + 1:
-            break
-        shortest *= 2
-    return shortest
+    worst, found, length = 0.0, 0, 1
+    while length <= max(longest, 1) and len(stays.state):
+        ended = stays.finished & (stays.durations <= length)
+        at_risk = np.bincount(stays.state, np.minimum(stays.durations, length))
+        exits = np.bincount(stays.state, stays.finished & ~ended)
+        waited = np.bincount(stays.state, stays.durations) - at_risk
+        rates = exits / np.maximum(waited, 1)
+        expected = at_risk @ rates
+        variance = expected + (at_risk * rates) ** 2 @ (1 / np.maximum(exits, 1))
+        excess = ended.sum() - expected
+        surprise = (excess - 1) / np.sqrt(variance + 1e-9)
+        if excess > max(2, _NOTABLE_EXCESS * stays.finished.sum()) and surprise > max(worst, 3):
+            worst, found = surprise, length
+        length *= 2
+    return found
 
 
 def _stays(entries: np.ndarray, last_frames: np.ndarray) -> Stays:

@@ -9,6 +9,7 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.trajectories import Series
 
 MAX_COORDINATES = 100
+_FRAMES_A_COORDINATE = 20
 _TAIL_SHARE, _TAIL_POINTS = 0.0005, 5
 
 
@@ -62,13 +63,13 @@ def periods(
     """The period of each variable that is an angle."""
     found = {}
     for i in series.periodic:
-        span = survey.high[i] - survey.low[i]
-        if period is None and not (span <= 2 * np.pi * 1.001 or 90 < span <= 360.001):
+        span, given = survey.high[i] - survey.low[i], series.periods.get(i, period)
+        if given is None and not (span <= 2 * np.pi * 1.001 or 90 < span <= 360.001):
             raise InputError(
                 f"The angle {series.names[i]!r} spans {span:g}, which could be radians or "
                 f"degrees. Give its period with {option('period')}."
             )
-        found[i] = period or (2 * np.pi if span < 90 else 360.0)
+        found[i] = given or (2 * np.pi if span < 90 else 360.0)
         remarks.note(f"{series.names[i]!r} has period {found[i]:.6g}.")
     return found
 
@@ -90,14 +91,15 @@ def fit_coordinates(
         low[row], high[row], centre[row] = -np.inf, np.inf, 0
         scale[row] = period_of[kept[row]] / (2 * np.pi)
     coordinates = Coordinates(kept, angles, low, high, centre, scale)
-    if len(kept) <= MAX_COORDINATES or angles:
+    most = int(np.clip(sample.shape[1] // _FRAMES_A_COORDINATE, 7, MAX_COORDINATES))
+    if len(kept) <= most or angles:
         return coordinates
     axes, strengths, _ = np.linalg.svd(
         coordinates(sample)[:, :: -(-sample.shape[1] // 4000)], False
     )
-    share = (strengths[:MAX_COORDINATES] ** 2).sum() / (strengths**2).sum()
+    share = (strengths[:most] ** 2).sum() / (strengths**2).sum()
     remarks.warn(
-        f"The {len(kept)} variables were reduced to {MAX_COORDINATES} principal components, with "
+        f"The {len(kept)} variables were reduced to {most} principal components, with "
         f"{share:.0%} of the variance. A slow process in the rest would be missed."
     )
-    return Coordinates(kept, angles, low, high, centre, scale, axes[:, :MAX_COORDINATES].T)
+    return Coordinates(kept, angles, low, high, centre, scale, axes[:, :most].T)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from koopman_escape.analysis.measured.coordinates import fit_coordinates
+from koopman_escape.analysis.measured.coordinates import Coordinates
 from koopman_escape.analysis.measured.options import Options
 from koopman_escape.analysis.measured.survey import MAX_DISCRETE, Survey
 from koopman_escape.dictionaries.base import Budget, Dictionary
@@ -43,8 +43,7 @@ def check_size(series: Series, options: Options) -> None:
 def choose_dictionary(
     series: Series,
     survey: Survey,
-    kept: list[int],
-    period_of: dict[int, float],
+    coordinates: Coordinates,
     options: Options,
     remarks: Remarks,
 ) -> Dictionary:
@@ -56,7 +55,6 @@ def choose_dictionary(
                 f"Choose it with {option('columns')}, or use another dictionary."
             )
         return Levels(survey.levels)
-    coordinates = fit_coordinates(survey.sample, kept, period_of, remarks)
     sample = coordinates(survey.sample)
     angles = coordinates.angles
     periods = tuple(2 * np.pi if k in angles else None for k in range(len(sample)))

@@ -10,6 +10,7 @@ from scipy.special import kolmogi
 
 from koopman_escape.analysis.measured.labelling import Labelling
 from koopman_escape.analysis.measured.timescales import Timescale
+from koopman_escape.analysis.measured.view import View
 from koopman_escape.dictionaries.base import Dictionary
 from koopman_escape.dictionaries.levels import Levels
 from koopman_escape.errors import Remarks, option
@@ -26,24 +27,30 @@ def _advice() -> str:
     return f". Other {option('columns')} may show states, and {option('states')} imposes them"
 
 
-def objection(
-    labelling: Labelling, dictionary: Dictionary, found: list[Timescale], gap: float
-) -> str:
+def objection(labelling: Labelling, view: View, found: list[Timescale]) -> str:
     """Why states that the spectrum suggested are not metastable after all; empty if they are."""
+    assert view.partition
+    dictionary, gap = view.dictionary, view.partition.gap
     if _is_clockwork(labelling.stays) or _is_clockwork(_without_brief(labelling.stays)):
         return "the series alternates at regular intervals, so it is an oscillation"
     # A random walk often lingers at two levels, so a few transitions need a wider gap.
-    moves = int(labelling.network.counts.sum())
+    moves = int(labelling.counted.counts.sum())
     needed = CLEAR_GAP * (1 + 4 / max(moves / (len(labelling.network.counts) - 1), 1))
     if CLEAR_GAP <= gap < needed and moves < _FEW_EXITS * len(labelling.network.counts):
         return (
             f"a drift or one slow well can give {counted(moves, 'transition')} and a gap of "
             f"{gap:.2g} by chance{_advice()}"
         )
-    # Where nearly every value is a state, no modes are left over to show a gap.
+    if view.note and any(map(_is_clockwork, _each_state(labelling.stays))):
+        return "the stays in one of them all last alike, as in an oscillation"
+    if view.note and moves < _FEW_EXITS:
+        return "among the many quantities tried, one can pass a few times between two levels"
     implied = labelling.network.timescales()
-    if isinstance(dictionary, Levels) and dictionary.size < 2 * (len(implied) + 1):
-        chance = np.exp(2 / np.sqrt(max(labelling.network.counts.sum(), 1)))
+    if implied[0] < view.series.dt * view.series.spacing * (view.series.spacing > 1) / 2:
+        return "the values change from one row to the next"
+    # Where nearly every value is a state, no modes are left over to show a gap.
+    if view.note or (isinstance(dictionary, Levels) and 2 < dictionary.size < 2 * len(implied) + 2):
+        chance = np.exp(2 / np.sqrt(max(moves, 1)))
         if 2 * chance * implied[0] < found[0].timescale:
             return f"the values change far faster than they mix, as in one rounded well{_advice()}"
     return ""
@@ -57,9 +64,19 @@ def _is_clockwork(stays: Stays) -> bool:
     freedom = len(state) - np.count_nonzero(counts)
     if freedom < 2:
         return False
-    relative = durations * counts[state] / np.bincount(state, durations)[state]
+    means = np.bincount(state, durations)[state] / counts[state]
+    # In short runs only brief stays are seen whole, which makes any stays look alike.
+    watched = np.bincount(stays.state, stays.durations)[state] / np.bincount(stays.state)[state]
+    if np.any(watched > 1.5 * means):
+        return False
+    relative = durations / means
     scatter = np.sqrt(np.sum((relative - 1) ** 2) / freedom)
     return bool(scatter < min(0.35, 0.03 * freedom))
+
+
+def _each_state(stays: Stays) -> list[Stays]:
+    masks = (stays.state == state for state in np.unique(stays.state))
+    return [Stays(*(field[own] for field in vars(stays).values())) for own in masks]
 
 
 def _without_brief(stays: Stays) -> Stays:
@@ -136,7 +153,7 @@ def without_unseen(
     found: list[Timescale], labelling: Labelling, remarks: Remarks
 ) -> list[Timescale]:
     """States that never communicate have no timescale: the fitted one is the dictionary's error."""
-    pieces = connected_components(labelling.network.counts, directed=False)[0]
+    pieces = connected_components(labelling.counted.counts, directed=False)[0]
     if pieces == 1:
         return found
     remarks.warn(
@@ -149,18 +166,16 @@ def without_unseen(
     return [replace(t, **unseen) if t.mode <= pieces else t for t in found]  # type: ignore[arg-type]
 
 
-def check_states(
-    partition: Partition,
-    labelling: Labelling,
-    states: pd.DataFrame,
-    found: list[Timescale],
-    dt: float,
-    remarks: Remarks,
-) -> None:
+def check_imposed(partition: Partition, remarks: Remarks) -> None:
     if not partition.gap >= CLEAR_GAP:
         remarks.warn(f"There is no clear gap after the imposed states (ratio {partition.gap:.2g}).")
     if partition.crowding > MAX_CROWDING:
         remarks.warn("The imposed states are not separated: many frames lie between them.")
+
+
+def check_states(
+    labelling: Labelling, states: pd.DataFrame, found: list[Timescale], dt: float, remarks: Remarks
+) -> None:
     for row in states.itertuples():
         if row.exits == 0:
             remarks.warn(
@@ -177,13 +192,14 @@ def check_states(
                 f"Stays in state {row.state} are not exponential (p = {row.exponential_p:.1g}), "
                 "so one rate does not describe them."
             )
-    if (states["crossing_time"] > 0.9 * states["dwell_time"]).all():
+    if not labelling.is_averaged and (states["crossing_time"] > 0.9 * states["dwell_time"]).all():
         remarks.note(
             "The series jumps between states, so it cannot show paths that turn back at the "
             "boundary. Escape times assume that half do; if the jumps are real, use dwell times."
         )
     exits = max(int(states["exits"].sum()), 1)
     for implied, spectral in zip(labelling.network.timescales(), found, strict=False):
+        implied = implied - dt / 2 if implied > dt else implied  # Rates count whole frames.
         allowed = max(0.2, 2 / np.sqrt(exits))
         if np.isfinite(implied) and abs(np.log(implied / spectral.timescale)) > allowed:
             remarks.warn(

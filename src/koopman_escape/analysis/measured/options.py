@@ -45,18 +45,33 @@ class Options(Reading):
     )
     core: Annotated[float, Field(gt=0.5, lt=1)] | None = Field(
         default=None,
-        description="membership at which a state counts as reached (default: 0.75 to 0.95)",
+        description="count a state as reached at this membership, with no model of the noise",
     )
     min_stay: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = Field(
         default=None,
-        description="ignore shorter stays as noise (default: only if they are in clear excess)",
+        description="drop shorter stays as noise, in place of a model of it; 0 keeps all",
+    )
+    delays: Annotated[int, Field(ge=0, le=50)] | None = Field(
+        default=None,
+        title="N",
+        description="add N earlier copies of each variable; 0 forbids the use of neighbouring "
+        "frames (default: their means, if only these show states)",
+    )
+    delay: Positive | None = Field(
+        default=None, description="time between the earlier copies (default: from their memory)"
+    )
+    detrend: Annotated[int, Field(ge=0, le=10)] | None = Field(
+        default=None, title="N", description="remove a trend of degree N; 1 is a straight line"
+    )
+    season: Positive | None = Field(
+        default=None, description="remove a cycle of this period, in the data's time unit"
     )
 
 
 def checked_options(**settings: Any) -> Options:
     """Build `Options`, and report a mistake as an `InputError`."""
     try:
-        return Options(**settings)
+        options = Options(**settings)
     except ValidationError as error:
         first = error.errors()[0]
         name = first["loc"][0]
@@ -66,3 +81,8 @@ def checked_options(**settings: Any) -> Options:
         raise InputError(
             f"{option(str(name))} cannot be {first['input']!r}. {first['msg']}."
         ) from None
+    if options.delay and not options.delays:
+        raise InputError(
+            f"{option('delay')} spaces the earlier copies. Give {option('delays')} too."
+        )
+    return options

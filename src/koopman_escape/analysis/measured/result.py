@@ -10,6 +10,7 @@ import pandas as pd
 from koopman_escape.analysis.measured.options import Options
 from koopman_escape.errors import InputError
 from koopman_escape.report.series.record import Record
+from koopman_escape.series.delays import with_made_variables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +35,10 @@ class Analysis(Record):
         return pd.concat(chunks, ignore_index=True)
 
     def memberships(self, points: Any) -> np.ndarray:
-        """Memberships (points, states) of new points (points, variables), before any logarithm."""
+        """Memberships (points, states) of new points (points, variables), before any logarithm.
+
+        If delays were used, the points are taken as consecutive frames.
+        """
         frames, names = self._frames, self._frames.series.names
         values = np.array(points, dtype=float)
         values = (values[:, None] if values.ndim == 1 and len(names) == 1 else values).T
@@ -44,6 +48,7 @@ class Analysis(Record):
             raise InputError(f"Give points of shape (n, {len(names)}), with columns {names[:10]}.")
         logarithms = frames.series.trajectories[0].logarithms
         values[logarithms] = np.log(np.where(values[logarithms] > 0, values[logarithms], np.nan))
+        values = with_made_variables(frames.inputs.trajectories[0], values)
         return frames.simplex.memberships(frames.dictionary.expand(frames.coefficients, values)).T
 
     def summary(self) -> str:

@@ -51,8 +51,9 @@ def _power_of_two_below(number: float) -> int:
 
 
 def _scan_stride(series: Series, dictionary: Dictionary) -> int:
-    affordable = 1e6 if isinstance(dictionary, Indicators) else 4e9 / dictionary.size**2
-    return _power_of_two_below(series.frames / np.clip(affordable, 1e5, 1e6))
+    counted = isinstance(dictionary, Indicators)
+    affordable, most = (1e6, 1e6) if counted else (4e9 / dictionary.size**2, 2e5)
+    return _power_of_two_below(series.frames / np.clip(affordable, 1e5, most))
 
 
 def _sums(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from koopman_escape.analysis.measured.view import View
 from koopman_escape.errors import Remarks, option
 from koopman_escape.operators.fits import Fit
 from koopman_escape.operators.spectrum import Estimate
@@ -26,12 +27,13 @@ class Timescale:
 
 
 def timescales(
-    fits: dict[int, Fit], steps: int, slow_modes: int, own_lag: bool, remarks: Remarks
+    fits: dict[int, Fit], steps: int, slow_modes: int, view: View, remarks: Remarks
 ) -> list[Timescale]:
     """Those that stand out from noise, and always the slow ones.
 
     At a lag that the user chose they are −lag / log|σ|. Otherwise a slow one whose bias is
-    measurable is replaced by the slope of log σ from half the lag.
+    measurable is replaced by the slope of log σ from half the lag, as it always is
+    where the view averages over a window.
     """
     fit = fits[steps]
     found: list[Timescale] = []
@@ -51,8 +53,11 @@ def timescales(
             other = neighbour.spectrum.timescale(mode).value
             converged = abs(other / estimate.value - 1) < TOLERATED_BIAS
         elif resolved:
-            bias = decay.slowing(Decay(mode, fit, half)) if half and not own_lag else 0
-            if half and _NOTABLE_BIAS < bias < 1:
+            bias = decay.slowing(Decay(mode, fit, half)) if half and not view.own_lag else 0
+            if half and view.window > 1 and not view.own_lag:
+                decay = Decay(mode, fit, half)
+                estimate = decay.timescale
+            elif half and _NOTABLE_BIAS < bias < 1:
                 remarks.note(
                     f"The timescale of mode {mode + 1} is the slope of log σ from half the lag. "
                     f"Noise or the dictionary shorten the plain one to {estimate.value:.4g}."

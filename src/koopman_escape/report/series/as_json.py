@@ -31,7 +31,7 @@ def as_json(analysis: Record) -> str:
         "options": analysis._settings,
         "states": states,
     }
-    for name in ("spectrum", "rates", "pathways", "convergence", "markov_test"):
+    for name in ("spectrum", "rates", "pathways", "convergence", "markov_test", "transition_paths"):
         document[name] = getattr(analysis, name).to_dict("records")
     head = strict_json(document).removesuffix("\n}")
     # There may be a million transitions, too many to hold as dictionaries.

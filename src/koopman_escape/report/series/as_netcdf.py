@@ -114,5 +114,7 @@ def _pattern(analysis: Record, field: Field) -> dict[str, xr.Variable]:
 def _units(table: str, column: str, unit: str) -> str:
     if table == "rates" and column in ("rate", "lo", "hi"):
         return f"1/({unit})"
+    if table == "transition_paths" and column in ("median", "lower", "upper"):
+        return "that of the row's variable"
     bound = column in ("lo", "hi") and table != "pathways"
     return unit if column in _TIMES or "_time" in column or bound else "1"

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from koopman_escape.escapes.statistics import survival_curve
 from koopman_escape.report import style
-from koopman_escape.report.series import patterns
+from koopman_escape.report.series import patterns, transition_paths
 from koopman_escape.report.series.labels import plain_label
 from koopman_escape.report.series.record import Record
 from koopman_escape.series.calendars import Calendar
@@ -24,6 +24,7 @@ def draw(analysis: Record) -> Figure:
     trace["time"], time_label = _time_axis(series, trace["time"].to_numpy())
     rows = [*"01"[: len(names)], "phi2"]
     heights = [0.3 + 1.05 * len(rows), 2.0, *[patterns.height(analysis)] * len(fields)]
+    heights += [transition_paths.HEIGHT] if len(analysis.transition_paths) else []
     figure = style.new_figure(style.PAGE, sum(heights))
     grid = figure.add_gridspec(len(heights), height_ratios=heights)
     above, below, *maps = (figure.add_subfigure(grid[i]) for i in range(len(heights)))
@@ -42,9 +43,11 @@ def draw(analysis: Record) -> Figure:
         drawer(axes, analysis)
     mapped = [
         patterns.draw_patterns(part, analysis, field)
-        for part, field in zip(maps, fields, strict=True)
+        for part, field in zip(maps, fields, strict=False)
     ]
-    for letter, axes in zip("abcdefg", [traces[0], *panels, *mapped], strict=False):
+    if len(analysis.transition_paths):
+        mapped.append(transition_paths.draw_paths(maps[-1], analysis, names))
+    for letter, axes in zip("abcdefgh", [traces[0], *panels, *mapped], strict=False):
         axes.set_title(letter, loc="left", fontweight="bold")
     above.align_ylabels()
     return figure

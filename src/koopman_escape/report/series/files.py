@@ -1,6 +1,15 @@
 """The names of what `analyze` writes."""
 
-TABLES = ("spectrum", "convergence", "states", "transitions", "stays", "rates", "pathways")
+TABLES: tuple[str, ...] = (
+    "spectrum",
+    "convergence",
+    "states",
+    "transitions",
+    "stays",
+    "rates",
+    "pathways",
+)
+TABLES += ("transition_paths",)
 OUTPUT_FILES = (
     "analysis.json",
     "analysis.nc",

@@ -17,6 +17,7 @@ class Frames:
     """`simplex` and `stays` are None where there are no states."""
 
     series: Series
+    inputs: Series  # what the dictionary takes: `series`, and any variables made from it
     dictionary: Dictionary
     coefficients: np.ndarray  # (functions, slow modes), φ₂ first
     simplex: Simplex | None
@@ -24,6 +25,9 @@ class Frames:
 
     def rows(self, index: int, frames: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
         """The columns for some frames of one trajectory, whose variables are `values`."""
+        if self.inputs is not self.series and len(frames):
+            read = self.inputs.trajectories[index].read(int(frames[0]), int(frames[-1]) + 1)
+            values = read[:, frames - frames[0]]
         modes = self.dictionary.expand(self.coefficients, values)
         state = self.stays[index].labels(frames) if self.stays else np.full(len(frames), -1)
         columns = {

@@ -28,6 +28,8 @@ class Record:
     rates: pd.DataFrame
     pathways: pd.DataFrame
     """With three or more states, the share of passages that go to each state first."""
+    transition_paths: pd.DataFrame
+    """The median and quartiles of φ₂ and of each variable against the time from a transition."""
     lag: float
     state_lag: float
     """The lag at which φ₂ and the memberships were estimated."""

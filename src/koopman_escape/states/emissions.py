@@ -1,0 +1,187 @@
+"""What a hidden state lets us see: the distribution of a reading, given the state.
+
+Readings have the shape (dimensions, n), and are scaled so that the states lie about 1 apart.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Protocol, Self
+
+import numpy as np
+
+REACH = 20.0
+"""Readings further from the origin are equally surely outliers, and are clipped."""
+_SCALES = np.array([1, 1.8, 3.5, 7])
+_SHARES = np.array([0.97, 0.02, 0.005, 0.002, 0.003])
+_PRICE = 4.0  # of a richer shape, in log likelihood
+_UNFORESEEN = 1e-14  # The density of a reading that no state explains; it is no evidence.
+_FINEST = 1e-3
+_CELLS_A_DEVIATION = 6
+
+
+class Emission(Protocol):
+    @property
+    def cell(self) -> float:
+        """Readings may be rounded to this without loss."""
+
+    def densities(self, readings: np.ndarray) -> np.ndarray:
+        """Of shape (n, states)."""
+
+    def refitted(self, readings: np.ndarray, weights: np.ndarray) -> Self:
+        """One step of EM, for readings that each state gave `weights` (n, states) times."""
+
+    def residuals(self, readings: np.ndarray, posterior: np.ndarray) -> np.ndarray:
+        """What the states leave unexplained, with outliers pulled in."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lumps:
+    """One lump a state, whose tails and skew are learnt, over a flat background of outliers.
+
+    State i gives Σ_k shares[k] N(centres[i] + (c_k − 1) skew, c_k² covariances[i]), for fixed
+    scales c_k, and the background has the last share. All states share this shape: if each had its
+    own, it would fit a burst of brief stays better as one state with two humps.
+    """
+
+    centres: np.ndarray  # (states, dimensions)
+    skew: np.ndarray
+    covariances: np.ndarray
+    shares: np.ndarray
+    background: float
+    periods: np.ndarray  # (dimensions,), infinite where it is no angle
+
+    @staticmethod
+    def around(readings: np.ndarray, labels: np.ndarray, periods: np.ndarray) -> "Lumps":
+        """A robust start, from a guess at each reading's state."""
+        centres, deviations = [], []
+        for state in range(labels.max() + 1):
+            own = readings[:, labels == state]
+            own = own[:, :: 1 + own.shape[1] // 20_000]
+            turns = np.angle(np.exp(2j * np.pi * own / periods[:, None]).mean(axis=1)) / (2 * np.pi)
+            anchor = turns * np.where(np.isfinite(periods), periods, 0)
+            centres.append(anchor + np.median(_wrapped(own - anchor[:, None], periods), axis=1))
+            away = np.abs(_wrapped(own - centres[-1][:, None], periods))
+            deviations.append(np.maximum(1.4826 * np.median(away, axis=1), _FINEST))
+        covariances = np.array([np.diag(each**2) for each in deviations])
+        skew = np.zeros(len(periods))
+        return Lumps(np.array(centres), skew, covariances, _SHARES, 1, periods).spanning(readings)
+
+    def spanning(self, readings: np.ndarray) -> "Lumps":
+        """With the background spread over the range of these readings."""
+        return replace(self, background=1 / np.prod(np.maximum(np.ptp(readings, axis=1), 1)))
+
+    def difference(self, readings: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return _wrapped(readings - others, self.periods)
+
+    @property
+    def cell(self) -> float:
+        narrowest = np.sqrt(np.linalg.eigvalsh(self.covariances).min())
+        return float(narrowest * min(len(self.periods), 3) / _CELLS_A_DEVIATION)
+
+    def densities(self, readings: np.ndarray) -> np.ndarray:
+        states = range(len(self.centres))
+        return np.column_stack([self._parts(i, readings)[1].sum(axis=0) for i in states])
+
+    def refitted(self, readings: np.ndarray, weights: np.ndarray) -> "Lumps":
+        states, stretch = len(self.centres), _SCALES - 1
+        # The centres' shifts and the skew are a weighted regression on the components' stretch.
+        gram, sums = np.eye(states + 1) * 1e-9, np.zeros((states + 1, len(readings)))
+        mixture, scatters = np.zeros((len(self.shares), len(weights))), []
+        for state, weight in enumerate(weights.T):
+            away, parts = self._parts(state, readings)
+            mixture += weight.sum() * parts
+            parts *= weight / parts.sum(axis=0)
+            precise, design = parts[:-1] / _SCALES[:, None] ** 2, np.stack([stretch**0, stretch])
+            own = (design * precise.sum(axis=1)) @ design.T, design @ precise @ away.T
+            precision = 1 / np.trace(self.covariances[state])
+            gram[np.ix_([state, -1], [state, -1])] += precision * own[0]
+            sums[[state, -1]] += precision * own[1]
+            scatters.append(((away * precise.sum(axis=0)) @ away.T, *own, parts[:-1].sum()))
+        solution, covariances = np.linalg.solve(gram, sums), self.covariances.copy()
+        for state, (squares, own_gram, own_sums, count) in enumerate(scatters):
+            line = solution[[state, -1]]
+            scatter = squares + line.T @ (own_gram @ line - own_sums) - own_sums.T @ line
+            if count > len(readings) + 2:
+                variances, axes = np.linalg.eigh(scatter / count)
+                covariances[state] = (axes * np.maximum(variances, _FINEST**2)) @ axes.T
+        # The shares fit the histogram, whatever the order, so true bursts cannot pass for tails.
+        shares = (mixture / mixture.sum(axis=0)) @ weights.sum(axis=1) / weights.sum()
+        centres, skew = self.centres + solution[:-1], solution[-1]
+        return replace(self, centres=centres, skew=skew, covariances=covariances, shares=shares)
+
+    def simplest(self, readings: np.ndarray, weights: np.ndarray) -> "Lumps":
+        """Without the tails and the background, unless the histogram asks for them.
+
+        They would only swallow true brief stays. EM leaves a share of 0 as it is.
+        """
+        candidates, scores = [], []
+        for kept in ([0], [0, -1], range(len(self.shares))):
+            shares = np.zeros_like(self.shares)
+            shares[kept] = self.shares[kept]
+            lumps = replace(self, shares=shares / shares.sum())
+            for _ in range(3):
+                lumps = lumps.refitted(readings, weights)
+            mixture = lumps.densities(readings) @ weights.sum(axis=0)
+            candidates.append(lumps)
+            scores.append(weights.sum(axis=1) @ np.log(mixture) - _PRICE * len(candidates))
+        return candidates[np.argmax(scores)]
+
+    @property
+    def separation(self) -> float:
+        """The distance between the nearest two states, in standard deviations."""
+        return min(
+            float(np.sqrt(2 * step @ np.linalg.solve(self.covariances[[i, j]].sum(axis=0), step)))
+            for i, j in combinations(range(len(self.centres)), 2)
+            for step in self.difference(self.centres[[i]].T, self.centres[[j]].T).T
+        )
+
+    def residuals(self, readings: np.ndarray, posterior: np.ndarray) -> np.ndarray:
+        found = np.zeros(readings.shape)
+        for centre, covariance, chance in zip(
+            self.centres, self.covariances, posterior.T, strict=True
+        ):
+            away = _wrapped(readings - centre[:, None], self.periods)
+            away = np.clip(away / np.sqrt(np.diag(covariance))[:, None], -3, 3)
+            found += chance * (away - (away @ chance)[:, None] / max(chance.sum(), 1e-9))
+        return found
+
+    def _parts(self, state: int, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The readings less the centre, and the density by component (components, n)."""
+        away = _wrapped(readings - self.centres[state][:, None], self.periods)
+        whiten = np.linalg.inv(np.linalg.cholesky(self.covariances[state]))
+        white, skew = whiten @ away, whiten @ self.skew
+        scales = _SCALES[:, None]
+        squares = (white**2).sum(axis=0) + (scales - 1) * ((scales - 1) * (skew @ skew))
+        squares -= 2 * (scales - 1) * (skew @ white)
+        heights = np.prod(np.diag(whiten)) / (np.sqrt(2 * np.pi) * scales) ** len(away)
+        lumps = heights * np.exp(np.maximum(-0.5 / scales**2 * squares, -100))
+        flat = np.full((1, away.shape[1]), self.background)
+        parts = self.shares[:, None] * np.vstack([lumps, flat])
+        parts[-1] += _UNFORESEEN
+        return away, parts
+
+
+@dataclass(frozen=True, eq=False)
+class Frequencies:
+    """`table[value, state]` is the chance of each of a few values, which count from 0."""
+
+    table: np.ndarray
+    cell: float = 1.0
+
+    def densities(self, readings: np.ndarray) -> np.ndarray:
+        return self.table[readings[0].astype(int)] + 1e-30
+
+    def refitted(self, readings: np.ndarray, weights: np.ndarray) -> "Frequencies":
+        values = readings[0].astype(int)
+        counts = np.column_stack([np.bincount(values, each, len(self.table)) for each in weights.T])
+        return Frequencies(counts / np.maximum(counts.sum(axis=0), 1e-30))
+
+    def residuals(self, readings: np.ndarray, posterior: np.ndarray) -> np.ndarray:
+        return readings - posterior @ (np.arange(len(self.table)) @ self.table)
+
+
+def _wrapped(differences: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    if np.isinf(periods).all():
+        return differences
+    turns = np.rint(differences / periods[:, None])
+    return differences - turns * np.where(np.isfinite(periods), periods, 0)[:, None]
