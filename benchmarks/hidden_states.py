@@ -90,7 +90,8 @@ def row(number: int, case: Case, seeds: int) -> str:
         errors.append(np.array([table.dwell_time, times]) / counted(states) - 1)
         ours = result.series().state.to_numpy()[present.ravel()]
         right.append([np.mean(each == states[present]) for each in (ours, path)])
-        covered += list((table.dwell_time_lo < case.stays) & (table.dwell_time_hi > case.stays))
+        true = np.array(case.stays)
+        covered += list((table.dwell_time_lo < true) & (table.dwell_time_hi > true))
     rms, worst = np.sqrt(np.mean(np.square(errors), (0, 2))), np.abs(errors).max(axis=(0, 2))
     cells = [
         ", ".join(map(str, case.stays)),

@@ -52,7 +52,7 @@ def _one_origin(means: np.ndarray, window: int) -> float:
     """
     steps = means[window:] - means[:-window]
     side = np.sign(np.mean(steps**3))
-    outsize = side * steps > 2 * steps.std()
+    outsize = side * steps > 2.5 * steps.std()
     onsets = np.flatnonzero(outsize[1:] & ~outsize[:-1]) + 1
     # The level is taken a window earlier, since noise helps to pick the step itself.
     ranks = (side * means).argsort().argsort()[np.maximum(onsets - window, 0)] / len(means)

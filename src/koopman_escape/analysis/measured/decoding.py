@@ -16,7 +16,7 @@ from koopman_escape.states.network import Network
 from koopman_escape.states.readings import Readings, Symbols
 from koopman_escape.states.stays import StateTracker, Stays, excess_length, largest_of
 
-_TRAINING_VALUES = 2**20
+_TRAINING_VALUES = 2**19
 _WHITE, _FAINT_ECHO = 1.1, 0.1
 _SHARP = 0.85  # of the distance between two levels
 _OUTSIZE = 4  # times the usual step

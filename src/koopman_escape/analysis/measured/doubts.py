@@ -18,8 +18,9 @@ from koopman_escape.operators.fits import Fit
 from koopman_escape.report.text import counted, listed
 from koopman_escape.series.trajectories import Series
 from koopman_escape.states.partition import CLEAR_GAP, MAX_CROWDING, Partition, timescale_gap
-from koopman_escape.states.stays import Stays
+from koopman_escape.states.stays import Stays, excess_length
 
+ROUNDED = "the values change far faster than they mix, as in one rounded well"
 _FEW_EXITS = 10
 
 
@@ -30,7 +31,7 @@ def _advice() -> str:
 def objection(labelling: Labelling, view: View, found: list[Timescale]) -> str:
     """Why states that the spectrum suggested are not metastable after all; empty if they are."""
     assert view.partition
-    dictionary, gap = view.dictionary, view.partition.gap
+    gap = view.partition.gap
     if _is_clockwork(labelling.stays) or _is_clockwork(_without_brief(labelling.stays)):
         return "the series alternates at regular intervals, so it is an oscillation"
     # A random walk often lingers at two levels, so a few transitions need a wider gap.
@@ -49,11 +50,19 @@ def objection(labelling: Labelling, view: View, found: list[Timescale]) -> str:
     if implied[0] < view.series.dt * view.series.spacing * (view.series.spacing > 1) / 2:
         return "the values change from one row to the next"
     # Where nearly every value is a state, no modes are left over to show a gap.
-    if view.note or (isinstance(dictionary, Levels) and 2 < dictionary.size < 2 * len(implied) + 2):
-        chance = np.exp(2 / np.sqrt(max(moves, 1)))
-        if 2 * chance * implied[0] < found[0].timescale:
-            return f"the values change far faster than they mix, as in one rounded well{_advice()}"
+    is_coarse = view.levels and 2 < view.levels.size < 2 * len(implied) + 2
+    if view.note or is_coarse:
+        outruns = 2 * np.exp(2 / np.sqrt(max(moves, 1))) * implied[0] < found[0].timescale
+        if outruns or (is_coarse and _flickers_between_neighbours(labelling)):
+            return ROUNDED + _advice()
     return ""
+
+
+def _flickers_between_neighbours(labelling: Labelling) -> bool:
+    """As a diffusing path does wherever it is rounded."""
+    counts = labelling.counted.counts
+    adjacent = np.trace(counts, 1) + np.trace(counts, -1)
+    return adjacent > 0.9 * counts.sum() and excess_length(labelling.stays, 4) > 0
 
 
 def _is_clockwork(stays: Stays) -> bool:

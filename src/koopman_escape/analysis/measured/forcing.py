@@ -1,7 +1,6 @@
 """Trends and seasonal cycles: remove those that the user names, and point out others."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from koopman_escape.analysis.measured.options import Options
 from koopman_escape.analysis.measured.survey import Survey
@@ -98,9 +97,9 @@ def _cycle(series: Series, values: np.ndarray, frames: np.ndarray) -> float | No
         or power[peak] < _PROMINENCE * around
     ):
         return None
-    best = minimize_scalar(
-        lambda cycles: -abs(values @ np.exp(2j * np.pi * cycles / length * frames)),
-        bounds=(peak - 0.6, peak + 0.6),
-        options={"xatol": 1e-3},
-    )
-    return float(f"{length * series.dt / best.x:.{3 + int(np.log10(peak))}g}")
+    cycles = peak + np.linspace(-0.6, 0.6, 13)
+    heights = np.abs([values @ np.exp(2j * np.pi * each / length * frames) for each in cycles])
+    near = np.clip(heights.argmax(), 1, len(cycles) - 2) + np.arange(-1, 2)
+    bend, slope, _ = np.polyfit(cycles[near] - peak, heights[near], 2)
+    period = length * series.dt / (peak + np.clip(-slope / bend / 2, -0.6, 0.6))
+    return float(f"{period:.{3 + int(np.log10(peak))}g}")

@@ -12,7 +12,6 @@ from koopman_escape.dictionaries.levels import Levels
 from koopman_escape.states.emissions import REACH, Emission, Frequencies, Lumps
 
 _SAMPLE_POINTS = 25_000
-_FEW_VALUES = 24
 _MOST_ANGLES = 4
 _APART = 0.5  # standard deviations
 
@@ -41,9 +40,8 @@ def gauges(view: View) -> list[Gauge]:
         return []
     unbounded = np.full(len(memberships) - 1, np.inf)
     found = [_lumped(view.modes, sample, labels, unbounded)]
-    levels = view.dictionary
-    if isinstance(levels, Levels) and (levels.size <= _FEW_VALUES or view.series.labels):
-        return [_counted(view, levels, sample, memberships), *found]
+    if view.levels:
+        return [_counted(view, view.levels, sample, memberships), *found]
     if linear := _linear(view, sample, memberships):
         guessed = (linear.emission.densities(linear.read(sample)) * linear.shares).argmax(axis=1)
         agrees = min(np.mean(guessed[labels == i] == i) for i in range(len(memberships))) > 0.9
@@ -57,7 +55,7 @@ def _counted(view: View, levels: Levels, sample: np.ndarray, memberships: np.nda
         return np.where(np.isnan(view.modes(values)[0]), np.nan, levels.locate(values))[None]
 
     # Unless some value lies between the states, each belongs to one of them alone.
-    clear = memberships.max(axis=0).min() > 0.9
+    clear = view.window == 1 and memberships.max(axis=0).min() > 0.9
     weights = np.rint(memberships) if clear else memberships + 0.05
     emission = Frequencies(np.ones((levels.size, 1))).refitted(read(sample), weights.T)
     return Gauge(read, np.array([np.inf]), emission, memberships.mean(axis=1), False)

@@ -64,7 +64,9 @@ def _best_outcome(series: Series, options: Options, remarks: Remarks) -> Outcome
     outcome = estimate(plain, options) if plain.partition else None
     if outcome and not outcome.objection and plain.partition.crowding <= MAX_CROWDING:  # type: ignore[union-attr]
         return outcome
-    for view in other_views(plain, options):
+    # Any mean of a rounded well lingers at its values too.
+    is_rounded = outcome and outcome.objection.startswith(doubts.ROUNDED)
+    for view in [] if is_rounded else other_views(plain, options):
         if not (other := estimate(view, options)).objection:
             return other
     if options.states and not outcome:

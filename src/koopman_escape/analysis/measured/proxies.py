@@ -35,6 +35,10 @@ class Proxy:
     depth: float = np.inf
     """Of the valley between its humps: the density there over that of the lower hump."""
 
+    @property
+    def is_clear(self) -> bool:
+        return self.depth <= _CLEAR
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return running_mean(self.quantity(values), self.window)
 
@@ -87,8 +91,13 @@ def _families(view: View) -> Iterator[_Family]:
         straight = [k for k in range(len(coordinates.kept)) if k not in coordinates.angles]
         names = [view.series.names[coordinates.kept[k]] for k in straight]
 
+        # Outliers may be too many for the clipping that serves the plain view.
+        sample = view.survey.sample[:, :: 1 + view.survey.sample.shape[1] // 5000]
+        low, high = np.quantile(coordinates(sample), [0.03, 0.97], axis=1, keepdims=True)
+        margin = np.where(low < high, (high - low) / 2, np.inf)
+
         def variables(values: np.ndarray) -> np.ndarray:
-            return coordinates(values)[straight]
+            return np.clip(coordinates(values), low - margin, high + margin)[straight]
 
         if 0 < len(names) <= _FEW_VARIABLES:
             yield _Family(names, variables)

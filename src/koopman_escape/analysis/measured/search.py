@@ -16,12 +16,14 @@ from koopman_escape.analysis.measured.proxies import Proxy, proxies
 from koopman_escape.analysis.measured.scan import scan_lags
 from koopman_escape.analysis.measured.survey import survey
 from koopman_escape.analysis.measured.view import View
+from koopman_escape.dictionaries.levels import Levels
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.delays import extended, with_delays
 from koopman_escape.series.trajectories import Series
 from koopman_escape.states.partition import MAX_CROWDING, find_partition, partition
 
 _PROXIES_TRIED = 3
+_FEW_VALUES = 24
 
 
 def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
@@ -49,13 +51,19 @@ def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
     scan = [fit for fit in fits.values() if fit.steps >= window or fit.steps == own_lag]
     scan = scan or list(fits.values())
     found = find_partition(scan, dictionary, seen.sample, own_lag, options.states)
-    return View(series, seen, coordinates, period_of, dictionary, scan, own_lag, found, window)
+    levels = None
+    if seen.levels is not None and (len(seen.levels) <= _FEW_VALUES or series.labels):
+        levels = Levels(seen.levels)
+    return View(
+        series, seen, coordinates, period_of, dictionary, scan, own_lag, found, levels, window
+    )
 
 
 def other_views(plain: View, options: Options) -> Iterator[View]:
     """Those that show states, for when the plain one does not."""
     longest = 1 if options.delays == 0 else max((plain.own_lag or plain.scan[-1].steps) // 4, 1)
-    for proxy in proxies(plain, longest)[:_PROXIES_TRIED]:
+    promising = proxies(plain, longest)[:_PROXIES_TRIED]
+    for proxy in promising:
         if view := _through(proxy, plain, options.degree):
             sample = view.survey.sample
             found = find_partition(view.scan, view.dictionary, sample, view.own_lag, options.states)
@@ -63,18 +71,26 @@ def other_views(plain: View, options: Options) -> Iterator[View]:
                 yield replace(view, partition=found)
     if options.states not in (None, 2):
         return
+    # With little noise a polynomial resolves any drift of the levels, and puts that first.
+    for proxy in [each for each in promising if each.is_clear][:1]:
+        yield from _halved(proxy, plain, MAX_CROWDING)
     if faint := faint_view(plain):
         yield faint
-    # A polynomial would follow the wandering of the levels, so the mode is the variable itself.
-    if (abrupt := abrupt_proxy(plain, longest)) and (view := _through(abrupt, plain, 1)):
-        found = partition(view.scan[0], view.dictionary, view.survey.sample, 2)
+    if abrupt := abrupt_proxy(plain, longest):
         doubt = (
             "The two states overlap, and no gap in the spectrum confirms them. They rest on "
             "abrupt, one-sided steps that one well would not give. Weak events may be miscounted, "
             "and dwell times off by a third or more."
         )
-        if found:
-            yield replace(view, partition=replace(found, gap=np.nan), warning=doubt)
+        yield from (replace(view, warning=doubt) for view in _halved(abrupt, plain, np.inf))
+
+
+def _halved(proxy: Proxy, plain: View, crowding: float) -> Iterator[View]:
+    """Two states, with the proxy itself as the only mode. There is then no gap to measure."""
+    view = _through(proxy, plain, 1)
+    found = partition(view.scan[0], view.dictionary, view.survey.sample, 2) if view else None
+    if view and found and found.crowding <= crowding:
+        yield replace(view, partition=replace(found, gap=np.nan))
 
 
 def _through(proxy: Proxy, plain: View, degree: int | None) -> View | None:
@@ -93,23 +109,12 @@ def _through(proxy: Proxy, plain: View, degree: int | None) -> View | None:
     used = mean + " and ".join(proxy.names)
     note = f"The slowest mode of the variables showed no states. The results are for {used}."
     note += f" {option('delays', 0)} forbids the use of neighbouring frames." if span > 1 else ""
-    window = plain.window + span - 1
-    return View(
-        series,
-        seen,
-        plain.coordinates,
-        plain.periods,
-        dictionary,
-        scan,
-        plain.own_lag,
-        None,
-        window,
-        note,
-    )
+    view = replace(plain, series=series, survey=seen, dictionary=dictionary, scan=scan)
+    return replace(view, partition=None, window=plain.window + span - 1, note=note)
 
 
 def _delay(series: Series, options: Options, remarks: Remarks) -> int:
-    """In frames. By default the copies together reach to where the memory has halved."""
+    """In frames. By default the copies together reach to where a fifth of the memory is lost."""
     assert options.delays
     if series.labels:
         raise InputError(f"Named states cannot have delayed copies. Drop {option('delays')}.")
@@ -119,7 +124,7 @@ def _delay(series: Series, options: Options, remarks: Remarks) -> int:
         first = excerpt(series, lambda values: values[:1], 2**17, held=True).values[0]
         first = np.nan_to_num(first - np.nanmean(first)) if np.isfinite(first).any() else first
         memory = np.fft.irfft(np.abs(np.fft.rfft(first, 2 * len(first))) ** 2)[1 : len(first) + 1]
-        reach = min(1 + int(np.argmax(memory < memory[0] / 2)), len(first) / 100)
+        reach = min(1 + int(np.argmax(memory < 0.8 * memory[0])), len(first) / 100)
         spacing = int(np.ceil(max(reach / options.delays, series.spacing)))
     longest = max(each.frames for each in series.trajectories)
     if not 0 < spacing * options.delays < longest / 2:

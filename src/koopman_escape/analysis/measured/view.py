@@ -7,6 +7,7 @@ import numpy as np
 from koopman_escape.analysis.measured.coordinates import Coordinates
 from koopman_escape.analysis.measured.survey import Survey
 from koopman_escape.dictionaries.base import Dictionary
+from koopman_escape.dictionaries.levels import Levels
 from koopman_escape.operators.fits import Fit
 from koopman_escape.series.trajectories import Series
 from koopman_escape.states.partition import Partition
@@ -25,6 +26,8 @@ class View:
     own_lag: int
     """The user's lag in frames; 0 if there is none."""
     partition: Partition | None
+    levels: Levels | None
+    """The values of the user's one variable, if they are names or few."""
     window: int = 1
     """The number of frames that one value of the dictionary draws on."""
     note: str = ""
