@@ -104,3 +104,20 @@ def test_the_typical_path_recovers_a_known_shape(simulate):
     assert np.all(np.abs(path["median"] - expected) < 4 * 0.125 / np.sqrt(path["count"]))
     assert (path.upper - path.lower).mean() == pytest.approx(0.135, rel=0.15)
     assert set(paths.variable) == {"phi2", "x", "pulse"}
+
+
+@pytest.mark.parametrize("columns", [[1, 2], [1]])
+def test_a_focus_inside_a_limit_cycle(simulate, columns):
+    """The phase on the cycle decays more slowly than the switching."""
+    step, z, path = 0.02, np.where(np.arange(40) < 4, 0, 1.22) + 0j, []
+    for index in range(1500 * 30):
+        squared = z.real**2 + z.imag**2
+        kick = 0.2 * np.sqrt(step) * (simulate.noise(40) + 1j * simulate.noise(40))
+        z = (z + step * (-0.75 + 2 * squared - squared**2) * z) * np.exp(2j * step) + kick
+        if index % 30 == 0:
+            path.append(z)
+    runs = np.transpose(path)
+    result = analyze(np.stack([runs.real, runs.imag], axis=-1), dt=30 * step, columns=columns)
+    assert len(result.states) == 2 and np.isnan(result.spectrum.period[0])
+    # 50.9 is the slowest real mode of the generator.
+    assert abs(np.log(result.timescales[0] / 50.9)) < 4 / np.sqrt(len(result.transitions))

@@ -97,6 +97,7 @@ NOT_BISTABLE = {
     "equal kicks": lambda s: lfilter([1], [1, -0.97], s.rng.random(3000) < 0.03),
     "one well rounded to tenths": lambda s: np.rint(0.7 * s.well(FRAMES, 100)) / 10,
     "one slow rounded well": lambda s: np.rint(2 * s.well(FRAMES, 100)),
+    "one well seen through a saturating sensor": lambda s: np.tanh(s.well(FRAMES, 30)),
     "sine": lambda s: np.sin(0.1 * TIME),
     "sine with a period that divides the lags": lambda s: np.sin(np.pi / 8 * TIME),
     "noisy sine": lambda s: np.sin(0.03 * TIME) + 0.2 * s.noise(FRAMES),

@@ -44,15 +44,9 @@ def forward_backward(
     return found
 
 
-def forward_backward_in_numpy(
-    symbols: np.ndarray,
-    fresh: np.ndarray,
-    densities: np.ndarray,
-    step: np.ndarray,
-    initial: np.ndarray,
-    first: np.ndarray,
-) -> Smoothed:
+def forward_backward_in_numpy(*arguments: np.ndarray) -> Smoothed:
     """What `forward_backward` computes."""
+    symbols, fresh, densities, step, initial, first = arguments
     seen = densities[symbols]
     filtered, posterior, evidence = np.empty_like(seen), np.empty_like(seen), np.empty(len(seen))
     for t, density in enumerate(seen):

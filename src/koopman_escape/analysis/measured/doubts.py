@@ -44,6 +44,8 @@ def objection(labelling: Labelling, view: View, found: list[Timescale]) -> str:
         )
     if view.note and any(map(_is_clockwork, _each_state(labelling.stays))):
         return "the stays in one of them all last alike, as in an oscillation"
+    if np.isnan(gap) and not view.warning and not labelling.has_jumps:
+        return "there is no gap in the spectrum, and no jump between the levels"
     if view.note and moves < _FEW_EXITS:
         return "among the many quantities tried, one can pass a few times between two levels"
     implied = labelling.network.timescales()
@@ -201,7 +203,8 @@ def check_states(
                 f"Stays in state {row.state} are not exponential (p = {row.exponential_p:.1g}), "
                 "so one rate does not describe them."
             )
-    if not labelling.is_averaged and (states["crossing_time"] > 0.9 * states["dwell_time"]).all():
+    is_filtered = labelling.is_decoded and not labelling.has_jumps
+    if not is_filtered and (states["crossing_time"] > 0.9 * states["dwell_time"]).all():
         remarks.note(
             "The series jumps between states, so it cannot show paths that turn back at the "
             "boundary. Escape times assume that half do; if the jumps are real, use dwell times."

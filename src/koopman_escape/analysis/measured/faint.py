@@ -17,6 +17,7 @@ from koopman_escape.states.readings import Readings
 _FRAMES = 2**17
 _DECISIVE = 10.0  # in log likelihood
 _NOISY = 0.9
+_APART = 0.4  # standard deviations
 
 
 def faint_view(plain: View) -> View | None:
@@ -37,8 +38,11 @@ def faint_view(plain: View) -> View | None:
     if not decoder or not decoder.has_white_noise(max(lasting) / 5):
         return None
     decoder = decoder.converged()
+    # The rival below has a constant variance, so states that differ only in that would always win.
+    if not isinstance(lumps := decoder.chain.emission, Lumps) or lumps.separation < _APART:
+        return None
     lead = _information(decoder) - _linear_information(decoder.readings, 8 * max(lasting))
-    if lead < _DECISIVE or _gain_of_a_third_level(decoder) > max(_DECISIVE, lead / 4):
+    if lead < _DECISIVE or _gain_of_a_third_level(decoder, lumps) > max(_DECISIVE, lead / 4):
         return None
     return replace(
         view,
@@ -68,9 +72,8 @@ def _linear_information(readings: Readings, memory: int) -> float:
     return float(-len(scores) / 2 * np.log(1 - explained / (scores @ scores)))
 
 
-def _gain_of_a_third_level(decoder: Decoder) -> float:
-    chain, lumps = decoder.chain, decoder.chain.emission
-    assert isinstance(lumps, Lumps)
+def _gain_of_a_third_level(decoder: Decoder, lumps: Lumps) -> float:
+    chain = decoder.chain
     blend = np.array([[1.2, -0.2], [0.5, 0.5], [-0.2, 1.2]])
     emission = replace(
         lumps,

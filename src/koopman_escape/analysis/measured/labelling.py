@@ -29,8 +29,8 @@ class Labelling:
     cores: np.ndarray
     block: int = 1
     """The frames within which a transition is dated."""
-    is_averaged: bool = False
-    """Whether the chain was only a filter, so that passages which look like jumps may be none."""
+    has_jumps: bool = False
+    """Whether a hidden chain describes the frames themselves, and was not just a filter."""
     is_decoded: bool = False
     """Whether a hidden chain gave the stays, and not the cores."""
 
@@ -67,7 +67,7 @@ def label(view: View, timescale: float, options: Options, remarks: Remarks) -> L
         readings = training_readings(series, offered[0])
         first = start_decoder(series, offered[0], readings, frames)
         if first and (first.has_white_noise(2 * brief) or first.has_jumps(brief)):
-            return _by_chain(view, first.converged().with_bursts(brief), False, remarks)
+            return _by_chain(view, first.converged().with_bursts(brief), True, remarks)
         del first, readings
     found = _by_cores(view, brief, options, remarks)
     excess = excess_length(found.stays, brief)
@@ -75,7 +75,7 @@ def label(view: View, timescale: float, options: Options, remarks: Remarks) -> L
     blurred = view.window > max(brief / 4, 1) and not view.warning
     gauge = next((each for each in offered if each.has_levels), None)
     if (excess or blurred) and gauge and (fitted := _in_blocks(series, gauge, frames, brief)):
-        return _by_chain(view, fitted, True, remarks)
+        return _by_chain(view, fitted, False, remarks)
     if excess:
         remarks.warn(
             "Brief stays far outnumber what a constant rate gives, and the data cannot tell "
@@ -130,7 +130,7 @@ def _by_cores(view: View, brief: float, options: Options, remarks: Remarks) -> L
     return Labelling(parts, stays, counted, counted, tracker.arrivals, tracker.waited, cores)
 
 
-def _by_chain(view: View, decoder: Decoder, is_averaged: bool, remarks: Remarks) -> Labelling:
+def _by_chain(view: View, decoder: Decoder, has_jumps: bool, remarks: Remarks) -> Labelling:
     assert view.partition
     series, gauge, block = view.series, decoder.gauge, decoder.block
     readings = stream(series, gauge.read, "Following states", block)
@@ -162,7 +162,7 @@ def _by_chain(view: View, decoder: Decoder, is_averaged: bool, remarks: Remarks)
         waited,
         view.partition.cores,
         block,
-        is_averaged,
+        has_jumps,
         True,
     )
 

@@ -21,7 +21,7 @@ _PACES = 1, 4, 16
 _BINS = 20
 _REGULAR = 0.2  # scatter of the round trips; escapes give 0.7 or more
 _CLEAR, _SHALLOWEST = 0.1, 0.7
-_LEAST_PASSAGES, _LEAST_WINDOWS = 8, 4
+_LEAST_PASSAGES, _LEAST_WINDOWS = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,11 +141,14 @@ def _slow_combinations(view: View) -> _Family:
 
 
 def _real_modes(view: View) -> _Family:
-    """The slowest modes that do not oscillate, at a short and a longer lag."""
+    """The slowest mode that does not oscillate, at a short and a longer lag.
+
+    Faster ones are left out: the overtones of one well have two humps, as a cosine does.
+    """
     names, columns = [], [np.empty((view.dictionary.size, 0))]
     for fit in view.scan[:4:3]:
         multipliers = fit.spectrum.multipliers
-        real = np.flatnonzero((multipliers.imag == 0) & (multipliers.real > fit.noise_floor))[1:4]
+        real = np.flatnonzero((multipliers.imag == 0) & (multipliers.real > fit.noise_floor))[1:2]
         names += [f"mode {mode + 1} at lag {fit.spectrum.lag:g}" for mode in real]
         columns.append(fit.spectrum.right[:, real].real)
     return _Family(names, partial(view.dictionary.expand, np.hstack(columns)))
@@ -179,7 +182,8 @@ def _valley(values: np.ndarray) -> float:
     position = (values - peaks[0]) / (peaks[1] - peaks[0])
     settled = np.flatnonzero(np.abs(position - 0.5) > 0.3)
     passages = settled[1:][np.diff(position[settled] > 0.5)]
-    if not _LEAST_PASSAGES <= len(passages) <= len(values) / _LEAST_WINDOWS:
+    rarer = min(np.sum(position < 0.5), np.sum(position > 0.5))
+    if not _LEAST_PASSAGES <= len(passages) <= 2 * rarer / _LEAST_WINDOWS:
         return np.inf
     cycles = np.diff(passages[::2])
     return float(depths[floor]) if cycles.std() > _REGULAR * cycles.mean() else np.inf

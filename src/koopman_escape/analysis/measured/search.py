@@ -72,7 +72,7 @@ def other_views(plain: View, options: Options) -> Iterator[View]:
     if options.states not in (None, 2):
         return
     # With little noise a polynomial resolves any drift of the levels, and puts that first.
-    for proxy in [each for each in promising if each.is_clear][:1]:
+    for proxy in [each for each in promising if each.is_clear and each.window == 1][:1]:
         yield from _halved(proxy, plain, MAX_CROWDING)
     if faint := faint_view(plain):
         yield faint
