@@ -28,7 +28,14 @@ _NO_SADDLE = (
 
 @dataclass(frozen=True)
 class ActionPath:
-    """A path of least action from an attractor to the boundary of its basin."""
+    """A path of least action from an attractor to the boundary of its basin.
+
+    Its action is S = ½ ∫ (ẋ − F)ᵀ (σσᵀ)⁻¹ (ẋ − F) dt.
+
+    >>> path = minimum_action_path(Model("double_well", alpha=0.1))
+    >>> len(path.points), round(path.action), path.warnings
+    (2, 50, ())
+    """
 
     points: np.ndarray  # (dimension, n), evenly spaced; angles run on without a jump
     action: float  # at the model's own noise: the escape time grows like exp(action)

@@ -86,7 +86,7 @@ class Model:
     def _load(self, source: Source, values: Mapping[str, Any]) -> None:
         self._source, given = source, source.definitions
         self.name = source.name
-        self.path: Any = source.path  # None for a model from functions
+        self.path: Path | None = source.path  # None for a model from functions
         if missing := [key for key in REQUIRED if key not in given]:
             raise source.mistake(f"it does not define {', '.join(missing)}")
         self.parameters: Mapping[str, Any] = source.parameters(values)
@@ -225,7 +225,7 @@ class Model:
         """Raise an InputError if two starts settle on the same fixed point."""
         for well, other in self._sharing.items():
             raise self._source.mistake(
-                f"with {dict(self.parameters)} two starts lie in the same well: "
+                f"{self._with_values}two starts lie in the same well: "
                 f"{self.starts[well].tolist()} and {self.starts[other].tolist()} both settle at "
                 f"{np.round(np.array(self._settled[well]), 6).tolist()}. Give one in each well"
             )
@@ -237,7 +237,7 @@ class Model:
         for start, point in zip(self.starts, self.fixed_points, strict=True):
             if point is None:
                 raise self._source.mistake(
-                    f"with {dict(self.parameters)} there is no stable fixed point next to the "
+                    f"{self._with_values}there is no stable fixed point next to the "
                     f"start {start.tolist()}, and this method needs one. Move the start into a "
                     "well. For other kinds of attractor use `escape_times` or `koopman-escape run`"
                 )
@@ -266,6 +266,10 @@ class Model:
         parts += [" ".join(f"{x + 0.0:.11g}" for x in np.ravel(each)) for each in numbers[:-2]]
         parts += [" ".join(f"{x + 0.0:.6g}" for x in np.ravel(each)) for each in numbers[-2:]]
         return hashlib.sha256("\n".join([*parts, str(self.reduces_to)]).encode()).hexdigest()[:32]
+
+    @property
+    def _with_values(self) -> str:
+        return f"with {dict(self.parameters)} " if self.parameters else ""
 
     @property
     def _flow(self) -> Flow:

@@ -124,7 +124,9 @@ class Direct:
         time, plan = work.time("edmd"), work.plans.training
         lacking = self._options.events / max(time.effective_events, 1)
         affordable = _MOST_ADDED_SECONDS / Prices(self._scales, False).training(plan)
-        if self._options.duration or min(lacking, affordable) < 4:
+        # No amount of data resolves a mode that is gone within the lag.
+        resolvable = max(self._planner.escape_times) > self._scales.relaxation_time
+        if self._options.duration or not resolvable or min(lacking, affordable) < 4:
             return None
         duration = min(lacking, affordable) * plan.members * plan.expected_frames * plan.frame
         return converged_plans(self._planner, replace(self._effort, duration=duration))

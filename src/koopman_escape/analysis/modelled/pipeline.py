@@ -114,7 +114,12 @@ def _remarks(scales: Scales, found: Found) -> Remarks:
         for flag in time.flags:
             subjects.setdefault(flag, []).append(subject)
     for flag, concerned in subjects.items():
-        remarks.warn(f"Do not trust {' or '.join(dict.fromkeys(concerned))}: {flag.rstrip('.')}.")
+        whom = (
+            "any of the times"
+            if len(concerned) == len(named)
+            else " or ".join(dict.fromkeys(concerned))
+        )
+        remarks.warn(f"Do not trust {whom}: {flag.rstrip('.')}.")
     for well, (leaving, _) in enumerate(found.wells):
         if leaving.value < _SHALLOW * scales.relaxation_times[well]:
             remarks.note(

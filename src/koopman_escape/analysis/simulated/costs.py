@@ -9,6 +9,7 @@ from koopman_escape.simulate.scales import Scales
 
 _STEP_PER_VARIABLE = 0.7e-9
 _COUNT, _WATCH, _TRIAL = 5e-9, 0.4e-9, 5e-5
+_TRIAL_RELAXATIONS = 8
 _PLANAR_PRODUCT, _GENERAL_PRODUCT, _FEATURE = 0.025e-9, 0.12e-9, 8e-9
 
 
@@ -16,7 +17,7 @@ class Prices:
     """A step costs what the pilot measured, if there is one and `measured` allows it."""
 
     def __init__(self, scales: Scales, measured: bool = True) -> None:
-        self._wells = len(scales)
+        self._wells, self._relaxation = len(scales), scales.relaxation_time
         self._periods = observed_periods(scales.model)
         self._step = _STEP_PER_VARIABLE * max(scales.model.dimension, 2)
         if measured and scales.pilot:
@@ -36,10 +37,11 @@ class Prices:
         """In seconds. A frame is screened in the plane, and evaluated elsewhere."""
         look = _WATCH if plan.is_screened else max(self._sizes(training)) * _FEATURE
         each_member = float(plan.expected_frames) * (plan.stride * self._step + look)
+        trial = _TRIAL + _TRIAL_RELAXATIONS * self._relaxation / plan.dt * self._step
         paths = plan.groups * plan.paths * self._wells
         return (plan.members + paths) * each_member + (
             plan.members * plan.trials + 64 * paths
-        ) * _TRIAL
+        ) * trial
 
     def group_bytes(self, plan: Training) -> int:
         return ceil(sum(16 * size**2 for size in self._sizes(plan)) + 2e6 * bool(plan.ulam))
