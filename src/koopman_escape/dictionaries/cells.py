@@ -8,7 +8,7 @@ from scipy import ndimage, sparse
 
 from koopman_escape._vector import AXES, LevelTable
 
-_MOST_BOXES = 2**18
+_MOST_BOXES, _MORE_IN_SPACE = 2**18, 3
 # The last axis must stretch the well's own variance by this factor to be worth its cells.
 _STRETCH = 1.5
 
@@ -30,6 +30,7 @@ class Cells:
         """About `cells` cells for `cloud` (dimension, n), around a well with covariance `spread`.
 
         The axes are the principal ones of the cloud, measured in the well's standard deviations.
+        A cloud that needs three of them gets three times the cells.
         """
         grid = LevelTable(origin, periods, np.zeros(0), np.zeros(0))
         shifts = grid.displacements(cloud)
@@ -39,6 +40,7 @@ class Cells:
         places -= low
         extents = places.max(axis=1)
         side = extents.max() / 4
+        cells *= _MORE_IN_SPACE if np.count_nonzero(extents) == AXES else 1
         while True:
             shape = tuple(int(n) for n in extents / side + 2)
             empty = np.bincount(_boxes(places / side, shape), minlength=np.prod(shape)) == 0
