@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from koopman_escape.errors import InputError, option
+from koopman_escape.analysis.checked import checked
 from koopman_escape.series.reading import ONE_OR_MANY, Positive, Reading
 
 
@@ -69,20 +69,4 @@ class Options(Reading):
 
 
 def checked_options(**settings: Any) -> Options:
-    """Build `Options`, and report a mistake as an `InputError`."""
-    try:
-        options = Options(**settings)
-    except ValidationError as error:
-        first = error.errors()[0]
-        name = first["loc"][0]
-        if first["type"] == "extra_forbidden":
-            known = ", ".join(Options.model_fields)
-            raise InputError(f"There is no option {name!r}. The options are: {known}.") from None
-        raise InputError(
-            f"{option(str(name))} cannot be {first['input']!r}. {first['msg']}."
-        ) from None
-    if options.delay and not options.delays:
-        raise InputError(
-            f"{option('delay')} spaces the earlier copies. Give {option('delays')} too."
-        )
-    return options
+    return checked(Options, settings)

@@ -34,6 +34,14 @@ def analyze(data: Any, **options: Any) -> Analysis:
     of these with one trajectory each. `options` are the fields of `Options`, for example
     `columns=["x", "y"], time="t", lag=5`. Read the result's `warnings` before citing a number.
     Raises `InputError` if the data or the options cannot be used.
+
+    A mode φ with E[φ(X(t + lag)) | X(t)] = σ φ(X(t)) has the timescale −lag / log|σ|.
+
+    >>> rng = np.random.default_rng(0)
+    >>> levels = np.cumsum(rng.random(20_000) < 1 / 50) % 2
+    >>> result = analyze(levels + 0.3 * rng.normal(size=20_000))
+    >>> result.states.dwell_time.round(-1).tolist()
+    [50.0, 50.0]
     """
     return _analyze(data, checked_options(**options))
 
