@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE = $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: all env quick test lint report bench bench-study test-models test-presets test-slurm
+.PHONY: all env quick test lint docs report bench bench-study test-models test-presets test-slurm
 
 all: env
 	$(SNAKEMAKE) $(ARGS)
@@ -23,6 +23,11 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed-docs
+	rm -rf site
+	OMP_NUM_THREADS=1 $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . site
+	@echo "Open site/index.html"
 
 report: all
 	$(SNAKEMAKE) --report report.html $(ARGS)
