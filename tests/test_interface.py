@@ -16,7 +16,7 @@ API = (ROOT / "docs/api.md").read_text("utf-8")
 FACADES = ("", ".escapes", ".io", ".paper", ".reference", ".report", ".study")
 
 
-@pytest.mark.parametrize("name", ke.__all__)
+@pytest.mark.parametrize("name", sorted(set(ke.__all__) - {"reference"}))
 def test_a_public_name_has_an_example_that_runs(name):
     thing = getattr(ke, name)
     names = vars(sys.modules[thing.__module__])

@@ -1,3 +1,4 @@
+from . import reference as reference
 from .analysis.measured.options import Options as Options
 from .analysis.measured.pipeline import analyze as analyze
 from .analysis.measured.result import Analysis as Analysis

@@ -30,7 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = vars(known)
     # Parameters may also follow the flags.
     if rest and (given["command"] is not _run or any(word.startswith("-") for word in rest)):
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        hint = ". A model's parameters are written like alpha=0.25" * (given["command"] is _run)
+        parser.error(f"unrecognized arguments: {' '.join(rest)}{hint}")
     if rest:
         given["values"] = [*given.get("values", []), *rest]
     try:

@@ -94,9 +94,19 @@ def test_too_short_a_training_is_flagged_and_shown_so():
 
 
 def test_wells_that_are_not_metastable_are_flagged():
-    assert any(
-        "not much slower" in text for text in ke.escape_times(quartic(1.5), events=99).warnings
-    )
+    result = ke.escape_times(quartic(1.5), events=99)
+    assert result.timescale.flags and all(well.exit_time.flags for well in result.wells)
+
+
+def test_points_the_wrong_way_round_are_refused():
+    series = ke.trajectories("double_well", duration=500, spacing=1)
+    rows = series.to_dataarray().values.reshape(2, -1).T
+    modes = ke.koopman_modes(series, ke.Polynomials.fit(series, 4), lag=2)
+    for call in (modes, lambda x: ke.Kernels.fit(x, 9), lambda x: ke.find_states(modes, x)):
+        with pytest.raises(ke.InputError, match="Transpose"):
+            call(rows)
+    with pytest.raises(ke.InputError, match="sum to 1"):
+        ke.first_passage("double_well", modes)
 
 
 def test_a_seed_gives_one_result_and_another_seed_another():
@@ -183,6 +193,7 @@ def test_the_command_prints_and_writes_one_result(tmp_path, capsys):
         (["double_well", "--dt", "0"], "--dt cannot be"),
         (["double_well", "alpha"], "Write it like alpha=0.25"),
         (["double_well", "nu=1"], "no parameter nu"),
+        (["double_well", "alpha=0,3"], "alpha is one number"),
         (["absent.py"], "No model"),
         (["double_well", "alpha=0.1", "--method", "direct"], "Use --method weighted"),
     ],

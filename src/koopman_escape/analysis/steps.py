@@ -1,6 +1,7 @@
 """The steps of the method, one at a time: modes, states and first passage.
 
-Points have the shape (variables, ...), and `data` is anything that `analyze` takes.
+Points have the shape (variables, ...) or are a dataset of `trajectories`, and
+`data` is anything that `analyze` takes.
 """
 
 from collections.abc import Callable
@@ -15,10 +16,10 @@ from koopman_escape.analysis.modelled.direct import STEP_FRACTION, STEP_HEATING
 from koopman_escape.analysis.modelled.options import RunOptions
 from koopman_escape.analysis.simulated.detection import detect
 from koopman_escape.analysis.simulated.planning import Effort, Planner, converged_plans
-from koopman_escape.dictionaries.base import Dictionary
+from koopman_escape.dictionaries.base import Dictionary, as_points
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.escapes.times import Time
-from koopman_escape.models.model import Model
+from koopman_escape.models.model import Model, as_model
 from koopman_escape.models.system import System, plain_parameters
 from koopman_escape.operators.fits import Fit, fit_lags
 from koopman_escape.operators.sums import Pairing, sum_pairs
@@ -33,7 +34,7 @@ from koopman_escape.states.partition import partition
 Memberships = Callable[[np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class KoopmanModes:
     """Eigenpairs E[φ(X(t + lag)) | X(t)] = exp(λ·lag) φ(X(t)), slowest first.
 
@@ -41,12 +42,13 @@ class KoopmanModes:
 
     >>> import koopman_escape as ke
     >>> flips = np.cumsum(np.random.default_rng(0).random(9000) < 0.05) % 2
-    >>> modes = ke.koopman_modes(flips, ke.Boxes(np.array([[0.0, 2.0]]), (2,)), lag=1)
+    >>> modes = ke.koopman_modes(flips, ke.Boxes([(0, 2)], (2,)), lag=1)
     >>> modes.eigenvalues.real.round(1).tolist(), modes([[0, 1]]).shape
     ([0.0, -0.1], (2, 2))
     """
 
     dictionary: Dictionary
+    _variables: int
     _fit: Fit
     _double: Fit | None
 
@@ -57,7 +59,11 @@ class KoopmanModes:
 
     def __call__(self, points: Any) -> np.ndarray:
         """φ with mean square 1, of shape (modes, ...)."""
-        return self.dictionary.expand(self._fit.spectrum.right, np.asarray(points, dtype=float))
+        return self.dictionary.expand(self._fit.spectrum.right, as_points(points, self._variables))
+
+    def __repr__(self) -> str:
+        lag, functions = self._fit.spectrum.lag, self.dictionary.description
+        return f"<KoopmanModes of {functions} at the lag {lag:g}: timescale {self.timescale()}>"
 
     def timescale(self, position: int = 1) -> Time:
         """1/|Re λ|, flagged unless the mode decays at the same rate up to twice the lag."""
@@ -76,8 +82,7 @@ def koopman_modes(data: Any, dictionary: Dictionary, lag: float, **reading: Any)
 
     >>> import koopman_escape as ke
     >>> series = ke.trajectories(ke.Model("double_well", alpha=0.4), duration=2e4, spacing=1)
-    >>> sample = series.to_dataarray().values.reshape(2, -1)
-    >>> modes = ke.koopman_modes(series, ke.Polynomials.fit(sample, 8), lag=8)
+    >>> modes = ke.koopman_modes(series, ke.Polynomials.fit(series, 8), lag=8)
     >>> round(modes.timescale().value, -1)
     60.0
     """
@@ -100,7 +105,7 @@ def koopman_modes(data: Any, dictionary: Dictionary, lag: float, **reading: Any)
         raise InputError(
             f"The data hold too few pairs {lag:g} apart. Use a shorter {option('lag')}."
         )
-    return KoopmanModes(dictionary, fits[steps], fits.get(2 * steps))
+    return KoopmanModes(dictionary, len(series.names), fits[steps], fits.get(2 * steps))
 
 
 def find_states(modes: KoopmanModes, sample: Any, states: int = 2) -> Memberships:
@@ -111,18 +116,17 @@ def find_states(modes: KoopmanModes, sample: Any, states: int = 2) -> Membership
 
     >>> import koopman_escape as ke
     >>> series = ke.trajectories(ke.Model("double_well", alpha=0.4), duration=2e3, spacing=1)
-    >>> sample = series.to_dataarray().values.reshape(2, -1)
-    >>> modes = ke.koopman_modes(series, ke.Polynomials.fit(sample, 8), lag=2)
-    >>> ke.find_states(modes, sample)([[-1, 1], [0, 0]]).round(1).tolist()
+    >>> modes = ke.koopman_modes(series, ke.Polynomials.fit(series, 8), lag=2)
+    >>> ke.find_states(modes, series)([[-1, 1], [0, 0]]).round(1).tolist()
     [[1.0, 0.0], [0.0, 1.0]]
     """
-    sample = np.asarray(sample, dtype=float)
+    sample = as_points(sample, modes._variables)
     thinned = sample.reshape(len(sample), -1)[:, :: 1 + sample[0].size // 25_000]
     if not (found := partition(modes._fit, modes.dictionary, thinned, states)):
         raise InputError(f"The slow modes do not span {states} states. Give fewer `states`.")
 
     def memberships(points: Any) -> np.ndarray:
-        points = np.asarray(points, dtype=float)
+        points = as_points(points, modes._variables)
         slow = modes.dictionary.expand(found.coefficients, points.reshape(len(points), -1))
         return found.simplex.memberships(slow).reshape((states, *points.shape[1:]))
 
@@ -143,12 +147,14 @@ def first_passage(
     >>> round(wells[0].exit_time.value, -2)
     600.0
     """
+    model = as_model(model)
     options, scales = checked(RunOptions, {"events": events, "seed": seed}), Scales(model)
-    own = np.asarray(memberships(model.observe(scales.centres.T))).argmax(axis=0)
-    if np.ndim(own) != 1 or len(set(own)) < len(scales):
+    at_centres = np.asarray(memberships(model.observe(scales.centres.T)))
+    own = np.atleast_1d(at_centres.argmax(axis=0))
+    if len(set(own)) < len(scales) or not np.allclose(at_centres.sum(axis=0), 1, atol=0.05):
         raise InputError(
-            f"The memberships must have the shape (states, n), with a state of its own for each "
-            f"of the {len(scales)} wells."
+            "The memberships must be of shape (states, n) and sum to 1, as those of `find_states` "
+            f"do, with a state of its own for each of the {len(scales)} wells."
         )
     system = System(model=model.name, parameters=plain_parameters(model))
     planner = Planner(system, scales, options.seed, "first passage", timeout=1000)

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+
+from koopman_escape.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -125,3 +127,27 @@ class Fitted(Functions):
 
 def angles_of(periods: Periods) -> tuple[int, ...]:
     return tuple(variable for variable, period in enumerate(periods) if period)
+
+
+def as_points(points: Any, variables: int | None = None) -> np.ndarray:
+    """A user's points as an array (variables, ...). Without `variables`, they are a sample."""
+    if hasattr(points, "data_vars"):
+        points = points.to_dataarray()
+    points = np.asarray(points, dtype=float)
+    if points.ndim < 2 and variables in (None, 1):
+        points = points[None]
+    fits = len(points) == variables if variables else len(points) <= points[0].size
+    if not fits:
+        raise InputError(
+            f"Points have the shape ({variables or 'variables'}, ...), with the variables along "
+            f"the first axis, and these have {points.shape}. Transpose them."
+        )
+    return points
+
+
+def as_sample(sample: Any, periods: Periods) -> np.ndarray:
+    """Of shape (variables, points), without the points that have a gap."""
+    points = as_points(sample, len(periods) or None)
+    points = points.reshape(len(points), -1)
+    whole = np.isfinite(points).all(axis=0)
+    return points if whole.all() else points[:, whole]

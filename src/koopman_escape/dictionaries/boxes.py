@@ -7,6 +7,7 @@ import numpy as np
 
 from koopman_escape._vector import BoxLabels
 from koopman_escape.dictionaries.base import OUTSIDE, Indicators
+from koopman_escape.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,13 +16,19 @@ class Boxes(Indicators):
 
     As a dictionary they give Ulam's method: ψ_k is 1 in box k and 0 elsewhere.
 
-    >>> boxes = Boxes(np.array([[-2.0, 2.0], [-1.0, 1.0]]), (4, 2))
+    >>> boxes = Boxes([(-2, 2), (-1, 1)], (4, 2))
     >>> boxes.locate(np.array([[-1.5, 1.5, 9.0], [-0.5, 0.5, 0.0]])).tolist()
     [0, 7, -1]
     """
 
     window: np.ndarray
     shape: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "window", window := np.atleast_2d(np.asarray(self.window, float)))
+        object.__setattr__(self, "shape", shape := tuple(np.ravel(self.shape).tolist()))
+        if window.shape != (len(shape), 2) or (np.diff(window) <= 0).any() or min(shape) < 1:
+            raise InputError("Boxes need a (low, high) pair and a number for each variable.")
 
     @property
     def size(self) -> int:

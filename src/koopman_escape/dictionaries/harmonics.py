@@ -37,7 +37,7 @@ class Harmonics(Fitted):
     def fit(
         cls, sample: np.ndarray, order: int, periods: Periods = (), scaled: bool = False
     ) -> Self:
-        return cls(Polynomials.fit(sample, order), periods)
+        return cls(Polynomials.fit(sample, order, periods), periods)
 
     def variables(self) -> dict[str, xr.Variable]:
         periods = described("variable", [p or 0.0 for p in self.periods], "period; 0 for none")

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from koopman_escape.dictionaries.base import Budget, Fitted, Periods, angles_of
+from koopman_escape.dictionaries.base import Budget, Fitted, Periods, angles_of, as_sample
 from koopman_escape.io.netcdf import described
 
 _NEIGHBOUR = 10  # Each Gaussian reaches about this many other centres.
@@ -49,6 +49,7 @@ class Kernels(Fitted):
         cls, sample: np.ndarray, order: int, periods: Periods = (), scaled: bool = False
     ) -> Self:
         """Draw `order` centres from a sample of shape (variables, points), with a fixed seed."""
+        sample = as_sample(sample, periods)
         sample, straight = _unrolled(sample, periods), len(sample) - len(angles_of(periods))
         offset, deviation = sample.mean(axis=1, keepdims=True), sample.std(axis=1, keepdims=True)
         scale = np.where((deviation > 0) & (not scaled), deviation, 1.0)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from koopman_escape.dictionaries.base import Budget, Fitted, Periods
+from koopman_escape.dictionaries.base import Budget, Fitted, Periods, as_sample
 from koopman_escape.io.netcdf import described
 
 # A little weight spread over the whole range keeps the polynomials bounded between clusters
@@ -51,7 +51,7 @@ class Polynomials(Fitted):
         cls, sample: np.ndarray, order: int, periods: Periods = (), scaled: bool = False
     ) -> Self:
         """The basis of degree `order` for a sample (variables, points), which sets no span."""
-        recurrences = np.array([_recurrence(row, 2 * order) for row in np.asarray(sample, float)])
+        recurrences = np.array([_recurrence(row, 2 * order) for row in as_sample(sample, periods)])
         return cls(recurrences[:, 0], recurrences[:, 1])
 
     def variables(self) -> dict[str, xr.Variable]:

@@ -56,6 +56,9 @@ class Time:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) + " (flagged)" * bool(self.flags) if spec else str(self)
+
     def __str__(self) -> str:
         if not np.isfinite(self.value):
             return "unknown"

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -304,3 +305,8 @@ class Model:
 def _slope(values: Any, step: Any) -> np.ndarray:
     ahead, behind, far_ahead, far_behind = values
     return (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * step)
+
+
+def as_model(model: Model | str | PathLike[str]) -> Model:
+    """A name or a path stands for that model at its default parameters."""
+    return model if isinstance(model, Model) else Model(str(model))

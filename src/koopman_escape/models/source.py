@@ -61,7 +61,10 @@ class Source:
             raise self.mistake(f"it has no parameter {unknown[0]}{known}")
         for key, value in values.items():
             with self.explaining(f"reading {key} = {value!r} as a number or an array"):
-                defaults[key] = _numbers(value)
+                numbers = _numbers(value)
+            if np.ndim(numbers) > np.ndim(defaults[key]):
+                raise self.mistake(f"{key} is one number, not {value!r}; decimals follow a point")
+            defaults[key] = numbers
         return defaults
 
     def value(self, key: str, p: Parameters) -> Any:

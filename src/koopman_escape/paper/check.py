@@ -83,6 +83,7 @@ def _converged(results: Results) -> list[Row]:
 
 
 def conclusion(check: pd.DataFrame) -> str:
+    """One sentence on whether the bounds of `check_table` are met."""
     if check.met.all():
         return f"The study meets all {len(check)} bounds against the exact solution."
     missed = check[~check.met]

@@ -17,6 +17,7 @@ _CURVES: dict[str, dict[str, Any]] = {
 
 
 def plane(ax: Any, reach: float = 1.5) -> None:
+    """Make square axes for the double well's plane."""
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="$x$", ylabel="$y$", aspect="equal")
     ax.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     ax.label_outer()
@@ -34,6 +35,7 @@ def field(ax: Any, values: xr.DataArray, **style: Any) -> Any:
 def level_line(
     ax: Any, values: xr.DataArray, level: float = 0, label: str = "", **style: Any
 ) -> None:
+    """Draw one contour of a field, with an entry in the legend."""
     style = {"color": LINE_GREEN, "linewidth": 1.0, "linestyle": "solid"} | style
     contour = {f"{key}s": value for key, value in style.items()}
     ax.contour(
@@ -43,5 +45,6 @@ def level_line(
 
 
 def curves(ax: Any, paths: xr.Dataset, *names: str, width: float = 0.7) -> None:
+    """Draw the named curves of a paths.nc."""
     for name in names:
         ax.plot(*paths[name].values, linewidth=width, scalex=False, scaley=False, **_CURVES[name])

@@ -29,12 +29,14 @@ def panels(
 
 
 def title(point: Mapping[str, float]) -> str:
+    """A point of the grid in words and symbols."""
     return ", ".join(f"{label(name)} = {value:g}" for name, value in point.items()).replace(
         "-", "−"
     )
 
 
 def letter(axes: Iterable[Any]) -> None:
+    """Mark the axes (a), (b), …"""
     for ax, name in zip(axes, ascii_lowercase, strict=False):
         ax.set_title(f"({name})", loc="left", fontweight="bold")
 
@@ -66,6 +68,7 @@ def estimates(ax: Any, x: Any, value: Any, lo: Any, hi: Any, **style: Any) -> No
 
 
 def plain_log_ticks(axis: Any, ticks: Iterable[float]) -> None:
+    """Label a logarithmic axis with plain numbers."""
     ticks = list(ticks)
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_minor_formatter(NullFormatter())

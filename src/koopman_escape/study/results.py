@@ -59,6 +59,7 @@ class Results:
 
 
 def select(table: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+    """The rows that have the wanted value in each of these columns."""
     for column, value in wanted.items():
         # Numbers have passed through text with twelve digits.
         values = table[column]
@@ -76,4 +77,5 @@ def with_interval(name: str, estimate: Iterable[Any]) -> dict[str, float]:
 
 
 def stored_estimate(dataset: xr.Dataset, name: str) -> list[Any]:
+    """The values of `name`, `name_lo` and `name_hi`."""
     return [dataset[name + end].values for end in ("", "_lo", "_hi")]

@@ -19,4 +19,5 @@ def simulate_ensemble(
 
 
 def merged_ensembles(shards: Iterable[xr.Dataset]) -> xr.Dataset:
+    """An ensemble.nc from its shards, in order."""
     return merged(map(Ensemble.from_dataset, shards)).to_dataset()

@@ -24,6 +24,7 @@ def time_escapes(
 
 
 def merged_escapes(shards: Iterable[xr.Dataset]) -> xr.Dataset:
+    """An escapes.nc from its shards, in order."""
     parts = list(shards)
     joined = {
         name: xr.Variable.concat([part[name].variable for part in parts], variable.dims[-1])

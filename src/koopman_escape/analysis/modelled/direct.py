@@ -82,8 +82,10 @@ class Direct:
         slowest = times.pop("edmd")
         rivals = [name for name, time in times.items() if disagree(time, slowest)]
         doubts = [f"the estimates by edmd and by {name} disagree" for name in rivals]
+        # The wells' times are trusted because an independent estimate bears them out.
+        unchecked = ["no sound timescale bears them out"] if slowest.flags else doubts
         wells = [
-            (leaving.flagged(*doubts), dwell.flagged(*doubts))
+            (leaving.flagged(*unchecked), dwell.flagged(*unchecked))
             for leaving, dwell in flagged_well_times(escapes, work.min_events)
         ]
         crossings = stored_crossings(escapes)
@@ -125,7 +127,7 @@ class Direct:
         lacking = self._options.events / max(time.effective_events, 1)
         affordable = _MOST_ADDED_SECONDS / Prices(self._scales, False).training(plan)
         # No amount of data resolves a mode that is gone within the lag.
-        resolvable = max(self._planner.escape_times) > self._scales.relaxation_time
+        resolvable = max(self._planner.escape_times) > 4 * self._scales.relaxation_time
         if self._options.duration or not resolvable or min(lacking, affordable) < 4:
             return None
         duration = min(lacking, affordable) * plan.members * plan.expected_frames * plan.frame

@@ -15,7 +15,7 @@ from koopman_escape.analysis.modelled.weighted import weighted
 from koopman_escape.analysis.simulated.planning import Planner
 from koopman_escape.analysis.simulated.regrouping import with_states
 from koopman_escape.errors import InputError, Remarks, option
-from koopman_escape.models.model import Model
+from koopman_escape.models.model import Model, as_model
 from koopman_escape.models.system import System, plain_parameters
 from koopman_escape.progress import duration
 from koopman_escape.report.model.record import Picture, Well
@@ -46,8 +46,12 @@ def escape_times(model: Model | str | PathLike[str], **options: Any) -> EscapeTi
     >>> round(result.timescale.value, -2), result.warnings
     (600.0, [])
     """
+    model = as_model(model)
+    if stray := [
+        name for name in options if name in model.parameters.keys() - RunOptions.model_fields
+    ]:
+        raise InputError(f"{stray[0]} belongs to the model: give it as Model(…, {stray[0]}=…).")
     chosen = checked(RunOptions, options)
-    model = model if isinstance(model, Model) else Model(str(model))
     # With more threads, the last digits would depend on the number of cores.
     with threadpool_limits(1):
         scales = with_states(Scales(model), chosen.states or len(model.starts))

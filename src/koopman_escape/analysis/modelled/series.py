@@ -11,7 +11,7 @@ from koopman_escape.analysis.checked import checked
 from koopman_escape.analysis.modelled.direct import STEP_FRACTION, STEP_HEATING
 from koopman_escape.errors import InputError, option
 from koopman_escape.io.netcdf import described
-from koopman_escape.models.model import Model
+from koopman_escape.models.model import Model, as_model
 from koopman_escape.models.system import observed_periods, plain_parameters
 from koopman_escape.progress import Forecast
 from koopman_escape.report.model.record import variable_names
@@ -52,6 +52,7 @@ def trajectories(
     >>> dict(series.sizes), list(series)
     ({'member': 4, 'time': 201}, ['x', 'y'])
     """
+    model = as_model(model)
     given = {"duration": duration, "members": members, "seed": seed, "dt": dt, "spacing": spacing}
     asked, scales, periods = checked(_Request, given), Scales(model), observed_periods(model)
     step = asked.dt or scales.heun_step(STEP_FRACTION, STEP_HEATING)

@@ -10,6 +10,7 @@ from koopman_escape.analysis.modelled.direct import Found
 from koopman_escape.analysis.modelled.options import RunOptions
 from koopman_escape.analysis.weighted import weighted_times
 from koopman_escape.analysis.weighted_plan import TOLERANCE
+from koopman_escape.errors import option
 from koopman_escape.simulate.scales import Scales
 
 _NEIGHBOURS = 8
@@ -20,6 +21,11 @@ def weighted(scales: Scales, options: RunOptions) -> Found:
     tolerance = TOLERANCE * (RunOptions().events / options.events) ** 0.5
     found = weighted_times(scales, options.seed, tolerance=tolerance, dt=options.dt)
     seen, memberships = scales.model.observe(found.sample), found.memberships
+    unused = [
+        f"{option(name)} is for direct simulation, and was not used."
+        for name in ("lag", "duration", "dictionary")
+        if getattr(options, name) != RunOptions.model_fields[name].default
+    ]
     return Found(
         list(found.timescales),
         list(zip(found.exit_times, found.dwell_times, strict=True)),
@@ -30,6 +36,7 @@ def weighted(scales: Scales, options: RunOptions) -> Found:
         seen,
         {"dt": found.dt, "steps": found.steps},
         pd.DataFrame(),
+        ("The exit times are half the dwell times, which holds for rare escapes.", *unused),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from koopman_escape.dictionaries.base import as_points
 from koopman_escape.escapes.times import Time
 
 
@@ -62,10 +63,9 @@ class Record:
 
     def memberships(self, points: Any) -> np.ndarray:
         """Each well's chance to come next (wells, ...), at observed points (variables, ...)."""
-        points = np.asarray(points, dtype=float)
-        values = self._picture.memberships(points.reshape(len(self._picture.sample), -1)).clip(0)
-        shape = points.shape[1:] if points.shape[:1] == self._picture.sample.shape[:1] else (-1,)
-        return (values / values.sum(axis=0)).reshape((len(values), *shape))
+        points = as_points(points, len(self._picture.sample))
+        values = self._picture.memberships(points.reshape(len(points), -1)).clip(0)
+        return (values / values.sum(axis=0)).reshape((len(values), *points.shape[1:]))
 
     def phi2(self, points: Any) -> np.ndarray:
         """The slowest mode at observed points (variables, ...); its plateaus span −1 to 1."""

@@ -13,6 +13,7 @@ from koopman_escape.io.netcdf import described, estimate_variables, stored_setti
 
 
 def killed_dataset(escapes: xr.Dataset) -> xr.Dataset:
+    """From an escapes.nc that holds the counts of the stopped trajectories."""
     plan, crossings = Detection.read(stored_settings(escapes)), stored_crossings(escapes)
     assert plan.boxes and plan.stopped_lag
     boxes = Boxes(np.array(plan.window), plan.boxes)
