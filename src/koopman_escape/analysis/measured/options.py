@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from koopman_escape.analysis.checked import checked
+from koopman_escape.errors import InputError, option
 from koopman_escape.series.reading import ONE_OR_MANY, Positive, Reading
 
 
@@ -69,4 +70,9 @@ class Options(Reading):
 
 
 def checked_options(**settings: Any) -> Options:
-    return checked(Options, settings)
+    options = checked(Options, settings)
+    if options.delay and not options.delays:
+        raise InputError(
+            f"{option('delay')} spaces the earlier copies. Give {option('delays')} too."
+        )
+    return options
