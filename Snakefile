@@ -6,7 +6,7 @@ from snakemake.utils import min_version
 
 min_version("9.20")
 
-ROOT = Path(workflow.basedir)
+ROOT = Path(str(workflow.current_basedir))  # also where this is another workflow's module
 
 
 configfile: ROOT / "config.yaml"

@@ -6,11 +6,11 @@ from koopman_escape.study import Results, job
 
 
 def main(rule):
-    table = check_table(Results(rule.params.outline, rule.input))
+    table = check_table(Results(rule.params.plan, rule.input))
     write_csv(table, rule.output[0])
     print(conclusion(table))
 
 
 if __name__ == "__main__":
-    with job(snakemake.log[0]):
+    with job(snakemake.log[0], snakemake.params.receipt):
         main(snakemake)

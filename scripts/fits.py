@@ -6,11 +6,12 @@ from koopman_escape.study import Results, job
 
 
 def main(rule):
-    tables = fit_tables(Results(rule.params.outline, rule.input), **rule.params.bootstrap)
+    plan = rule.params.plan
+    tables = fit_tables(Results(plan, rule.input), plan["seed"], plan["resamples"])
     for table, path in zip(tables, rule.output, strict=True):
         write_csv(table, path)
 
 
 if __name__ == "__main__":
-    with job(snakemake.log[0]):
+    with job(snakemake.log[0], snakemake.params.receipt):
         main(snakemake)

@@ -10,5 +10,5 @@ def main(rule):
 
 
 if __name__ == "__main__":
-    with job(snakemake.log[0]):
+    with job(snakemake.log[0], snakemake.params.receipt):
         main(snakemake)

@@ -10,7 +10,7 @@ from koopman_escape.study import Results, job, run_all
 
 
 def main(rule):
-    results = Results(rule.params.outline, rule.input)
+    results = Results(rule.params.plan, rule.input)
     paths = [Path(path) for path in rule.output.figures]
 
     def write_figure(name):
@@ -23,5 +23,5 @@ def main(rule):
 
 
 if __name__ == "__main__":
-    with job(snakemake.log[0]):
+    with job(snakemake.log[0], snakemake.params.receipt):
         main(snakemake)

@@ -5,12 +5,15 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 import xarray as xr
 import yaml
+from packaging.utils import canonicalize_name
 
 from koopman_escape.study.template import write_study
 
@@ -67,6 +70,34 @@ class Copy:
             path.write_text(text)
             os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
 
+    def copied_to(self, folder, leaving=()):
+        """As `scp -r` may leave it: with new times, and each result older than its inputs."""
+        ignore = shutil.ignore_patterns("cache", "__pycache__", *leaving)
+        shutil.copytree(self.folder, folder, ignore=ignore, copy_function=shutil.copy)
+        now = time.time()
+        for path in folder.rglob("*"):
+            if (source := self.folder / path.relative_to(folder)).is_file():
+                age = (source.stat().st_mtime - now) / 1000
+                os.utime(path, (now, now - 3600 - age))
+        return Copy(folder, library=folder / "src")
+
+    def hide_test_packages(self):
+        """From now on only what envs/requirements.txt pins can be imported, as for a user."""
+        pins = re.findall(r"^[\w-]+(?===)", (ROOT / "envs/requirements.txt").read_text(), re.M)
+        allowed = {*pins, "koopman-escape"}
+        hidden = [
+            module
+            for module, owners in metadata.packages_distributions().items()
+            if not allowed & set(map(canonicalize_name, owners)) and module != "koopman_escape"
+        ]
+        site = self.folder / "site"
+        site.mkdir(exist_ok=True)
+        (site / "sitecustomize.py").write_text(
+            f"import sys\nfor name in {hidden}: sys.modules.setdefault(name, None)\n"
+        )
+        self.environment["PYTHONPATH"] += f"{os.pathsep}{site}"
+        return self
+
     def assert_same(self, first, second):
         with xr.open_dataset(self.folder / first) as a, xr.open_dataset(self.folder / second) as b:
             xr.testing.assert_equal(a, b)
@@ -79,12 +110,12 @@ def new_copy():
 
 @pytest.fixture
 def study(tmp_path):
-    return Copy(tmp_path / "a study")
+    return Copy(tmp_path / "a study").hide_test_packages()
 
 
 @pytest.fixture(scope="session")
 def quick(tmp_path_factory):
     """The quick preset, finished. Its tests share the group `quick`, so it runs once."""
-    copy = Copy(tmp_path_factory.mktemp("quick") / "a study")
+    copy = Copy(tmp_path_factory.mktemp("quick") / "a study").hide_test_packages()
     copy.output, copy.results = copy.run(), copy.folder / "results" / "quick"
     return copy

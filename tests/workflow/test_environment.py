@@ -1,5 +1,6 @@
 """The environment that a user has, which lacks the packages of the tests."""
 
+import os
 import runpy
 import subprocess
 import sys
@@ -8,12 +9,28 @@ from importlib import metadata
 from pathlib import Path
 
 import pytest
+import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[2]
 PINS = (ROOT / "envs/requirements.txt").read_text().splitlines()[1:]
 obstacle = runpy.run_path(str(ROOT / "envs/check.py"))["obstacle"]
+# In place of conda: an environment that sees the pinned packages, and not this one.
+CONDA = """
+import json, pathlib, sys, sysconfig, venv, yaml
+words = sys.argv[1:]
+if words[0] == "env":
+    file, prefix = (pathlib.Path(words[words.index(key) + 1]) for key in ("--file", "--prefix"))
+    assert all("==" in pin for pin in yaml.safe_load(file.read_text())["dependencies"][-1]["pip"])
+    venv.create(prefix, symlinks=True)
+    (site,) = prefix.glob("lib/*/site-packages")
+    (site / "pins.pth").write_text(sysconfig.get_path("purelib"))
+else:
+    base, strict = str(pathlib.Path(sys.argv[0]).parents[1]), {"channel_priority": "strict"}
+    answer = json.dumps({"conda_prefix": base, "platform": "linux-64", "get": strict})
+    print("conda 25.1.0" if words == ["--version"] else answer)
+"""
 
 
 def pinned(**system):
@@ -64,3 +81,39 @@ def test_a_system_outside_the_pins_range_is_told_what_to_do(system, message):
 
 def test_this_system_is_inside_the_range():
     subprocess.run([sys.executable, ROOT / "envs/check.py"], check=True)
+
+
+def test_the_conda_environment_has_the_same_pins():
+    environment = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())
+    assert environment["dependencies"][-1] == {"pip": PINS}
+
+
+def test_jobs_run_in_a_conda_environment_that_lacked_the_package(study):
+    base = study.folder.with_name("conda")
+    (base / "bin").mkdir(parents=True)
+    (base / "bin/activate").write_text('export CONDA_PREFIX="$1" PATH="$1/bin:$PATH"')
+    (base / "bin/conda").write_text(f"#!{sys.executable}\n{CONDA}")
+    (base / "bin/conda").chmod(0o755)
+    study.environment["PATH"] = f"{base / 'bin'}{os.pathsep}{study.environment['PATH']}"
+    target = "results/quick/reference/mu0_alpha0.3/paths.nc"
+    probe = "    import koopman_escape; print('imported', koopman_escape.__file__)\n    plan = "
+    with study.edited("scripts/paths.py", "    plan = ", probe):
+        output = study.run(target, "--sdm", "conda", "--conda-prefix", base / "envs")
+        assert f"imported {base / 'envs'}" in output
+        assert not study.planned(target)
+
+
+@pytest.mark.parametrize("config", ["", "    config: {'results': 'theirs', 'seed': 3}\n"])
+def test_the_study_is_a_module_of_another_workflow(study, config):
+    outer = study.folder.with_name("outer")
+    outer.mkdir()
+    target = f"{'theirs' if config else 'results'}/reference/mu0_alpha0.3/paths.nc"
+    (outer / "Snakefile").write_text(
+        f"module escape:\n    snakefile: '../a study/Snakefile'\n{config}"
+        "use rule * from escape as escape_*\n"
+    )
+    study.folder = outer
+    assert "render" in study.planned("escape_all", preset=None)
+    if config:
+        study.run(target, preset=None)
+        assert (outer / target).exists() and not study.planned(target, preset=None)

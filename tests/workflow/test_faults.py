@@ -71,3 +71,11 @@ def test_a_config_as_people_write_it_plans_the_same_jobs(study):
         output = study.execute([*study.command("-n"), "typed.yaml"])
     assert all(f"logs/{job}.log" in output for job in clean)
     assert output.count("logged in") == len(clean)
+
+
+def test_a_failed_job_ends_the_run_with_its_one_line(study):
+    with study.edited("scripts/simulate.py", "    if rule.input.shards:", "    if {}['absent']:"):
+        output = study.run(TARGET, succeeds=False)
+    log = f"results/quick/logs/{POINT}/ensemble.log"
+    assert f"Error: KeyError: 'absent' ({log})" in output.splitlines()[-5:]
+    assert "Traceback" not in output and "Traceback" in (study.folder / log).read_text()

@@ -1,5 +1,8 @@
 """After a change, exactly what depends on it runs again."""
 
+import os
+import shutil
+
 import pytest
 
 pytestmark = pytest.mark.xdist_group("quick")
@@ -86,3 +89,38 @@ def test_tables_that_the_config_no_longer_makes_are_named(quick):
     output = quick.run("check")
     old.unlink()
     assert "not kept up to date: results/quick/tables/overview\n" in output
+
+
+@pytest.mark.parametrize("leaving", [(), (".snakemake", "logs")])
+def test_a_copy_reruns_nothing_until_it_is_edited(quick, tmp_path, leaving):
+    copy = quick.copied_to(tmp_path / "at home", leaving)
+    for script in copy.folder.glob("scripts/*.py"):
+        script.touch()
+    with copy.edited("scripts/modes.py", "Identify", "Name"):
+        jobs = copy.planned()
+    assert jobs == {"paper/mu0_alpha0.3/modes", "paper/mu5_alpha0.3/modes", "render"}
+    assert "Nothing to be done" in copy.run()
+
+
+def test_a_renamed_folder_reruns_only_a_damaged_file_and_what_follows(quick, tmp_path):
+    copy = quick.copied_to(tmp_path / "at home", [".snakemake"])
+    results = (copy.folder / "results/quick").rename(tmp_path / "elsewhere")
+    os.truncate(results / "converged/mu5_alpha0.3/ensemble.nc", 5000)
+    jobs = copy.planned(config={"results": str(results)})
+    own = {"converged/mu5_alpha0.3/ensemble", "converged/mu5_alpha0.3/estimate"}
+    assert jobs == own | SUMMARIES | {"reference/mu5_alpha0.3/audit"}
+
+
+def test_fewer_points_rerun_the_summaries_of_a_copy(quick, tmp_path):
+    copy = quick.copied_to(tmp_path / "at home", [".snakemake"])
+    assert copy.planned(config={"weighted": {"alpha": [0.15]}}) >= SUMMARIES - {"fits"}
+
+
+def test_results_from_a_cluster_replace_those_of_an_earlier_run_at_home(study, tmp_path):
+    target = "results/quick/converged/mu5_alpha0.35/ensemble.nc"
+    study.run(target)
+    cluster = study.copied_to(tmp_path / "cluster")
+    cluster.run(target, config={"seed": 7})
+    shutil.copytree(cluster.folder / "results", study.folder / "results", dirs_exist_ok=True)
+    assert not study.planned(target, config={"seed": 7})
+    assert study.planned(target) == {"converged/mu5_alpha0.35/ensemble"}

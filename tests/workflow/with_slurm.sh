@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Run a command beside a real one-node Slurm. Both live in private network and mount namespaces,
-# so a Slurm that the machine already has is not touched.
+# Run a command beside a real Slurm of two nodes with one core each. All live in private network and
+# mount namespaces, on the loopback device, so a Slurm that the machine already has is not touched.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -20,11 +20,11 @@ ip address add 127.0.0.2/8 dev lo  # Slurm resolves no address if there is only 
 # The executor plugin clears SLURM_CONF, so the file must be in its usual place.
 home=/etc/slurm
 mount -t tmpfs -o mode=755 tmpfs $home
-mkdir $home/state $home/spool
-node=$(hostname -s)
+mkdir $home/state $home/spool.node1 $home/spool.node2
+host=$(hostname -s)
 cat > $home/slurm.conf <<EOF
 ClusterName=test
-SlurmctldHost=$node(127.0.0.1)
+SlurmctldHost=$host(127.0.0.1)
 SlurmUser=root
 AuthInfo=socket=$home/munge.socket
 ProctrackType=proctrack/linuxproc
@@ -35,17 +35,18 @@ SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
 MinJobAge=3600
 StateSaveLocation=$home/state
-SlurmdSpoolDir=$home/spool
+SlurmdSpoolDir=$home/spool.%n
 SlurmctldPidFile=$home/slurmctld.pid
-SlurmdPidFile=$home/slurmd.pid
-NodeName=$node NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+SlurmdPidFile=$home/slurmd.%n.pid
+NodeName=node1 NodeHostname=$host NodeAddr=127.0.0.1 Port=17001 CPUs=1 RealMemory=8000
+NodeName=node2 NodeHostname=$host NodeAddr=127.0.0.1 Port=17002 CPUs=1 RealMemory=8000
 PartitionName=all Nodes=ALL Default=YES State=UP
 EOF
 
 daemons=()
 trap 'kill "${daemons[@]}"; wait' EXIT
 start() {
-    "$@" > "$home/$1.log" 2>&1 &
+    "$@" > "$home/$1.${#daemons[@]}.log" 2>&1 &
     daemons+=($!)
 }
 await() {
@@ -59,6 +60,11 @@ start munged -F --key-file=$home/munge.key --socket=$home/munge.socket \
     --pid-file=$home/munged.pid --seed-file=$home/munged.seed
 await "[ -S $home/munge.socket ]"
 start slurmctld -D
-start slurmd -D
-await '[ "$(sinfo --noheader --format=%t 2> /dev/null)" = idle ]'
-"$@"
+start slurmd -D -N node1
+start slurmd -D -N node2
+await '[ "$(sinfo --noheader --format="%D %t" 2> /dev/null)" = "2 idle" ]'
+status=0
+"$@" || status=$?
+echo "Slurm's jobs, with node, state, time used and time allowed:"
+squeue --noheader --states=all --sort=i --format="job %i %N %T %M %l"
+exit $status

@@ -1,15 +1,19 @@
 # Escape times: from the data's sums, from the equations, and from users' series.
 
+ESTIMATES = [f"{POINT}/{method}.nc" for method in STUDY.methods_from("data")]
+ESTIMATE = Recipe(
+    ESTIMATES[0], "estimate", planned(lambda w: SCHEDULE.summary(w.protocol, w.point)), model=True
+)
+
 
 rule estimate:
     """One point's spectra, its escapes and its summary. Many escapes are merged from shards."""
     input:
         data=estimated_from,
         shards=shards("escapes"),
-        code=code("estimate", model=True),
-        settings=unless_current(f"{POINT}/escapes.nc", run_plan("escapes")),
+        changes=ESTIMATE.changes,
     output:
-        methods=[f"{POINT}/{method}.nc" for method in STUDY.methods_from("data")],
+        methods=ESTIMATES,
         summary=f"{POINT}/summary.csv",
         flags=f"{POINT}/flags.csv",
     log:
@@ -17,27 +21,34 @@ rule estimate:
     benchmark:
         f"{LOGS}/{{protocol}}/{{point}}/estimate.tsv"
     priority: priority("escapes")
+    group:
+        batch("escapes")
     conda:
         ENVIRONMENT
     resources:
         mem_mb=megabytes("ensemble"),
         runtime=minutes("escapes"),
     params:
-        plan=planned(lambda w: SCHEDULE.summary(w.protocol, w.point)),
+        plan=ESTIMATE.plan,
+        receipt=ESTIMATE.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/estimate.py"
 
 
+REFERENCE = Recipe(
+    f"{RESULTS}/reference/{{point}}/reference.nc",
+    "reference",
+    planned(lambda w: SCHEDULE.solving(w.point)),
+    model=True,
+)
+
+
 rule reference:
     """The generator, solved without sampling."""
     input:
-        code=code("reference", model=True),
-        settings=unless_current(
-            f"{RESULTS}/reference/{{point}}/reference.nc",
-            planned(lambda w: SCHEDULE.solving(w.point)),
-        ),
+        changes=REFERENCE.changes,
     output:
         f"{RESULTS}/reference/{{point}}/reference.nc",
     log:
@@ -48,18 +59,27 @@ rule reference:
     conda:
         ENVIRONMENT
     params:
-        plan=planned(lambda w: SCHEDULE.solving(w.point)),
+        plan=REFERENCE.plan,
+        receipt=REFERENCE.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/reference.py"
 
 
+DATASET = Recipe(
+    f"{RESULTS}/datasets/{{name}}/{OUTPUT_FILES[0]}",
+    "dataset",
+    lambda w: SETTINGS.datasets[w.name].model_dump(),
+    files=page_templates(),
+)
+
+
 rule dataset:
     """A time series that the config lists."""
     input:
         files=lambda w: SETTINGS.datasets[w.name].files,
-        code=code("dataset") + page_templates(),
+        changes=DATASET.changes,
     output:
         [f"{RESULTS}/datasets/{{name}}/{file}" for file in OUTPUT_FILES],
     log:
@@ -74,7 +94,8 @@ rule dataset:
         mem_mb=growing(1200),
         runtime=growing(60),
     params:
-        options=lambda w: SETTINGS.datasets[w.name].model_dump(exclude={"files"}),
+        plan=DATASET.plan,
+        receipt=DATASET.receipt,
     message:
         MESSAGE
     script:

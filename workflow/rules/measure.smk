@@ -1,11 +1,19 @@
 # What the products need at a point beyond its escape time.
 
 
+MODES = Recipe(
+    f"{RESULTS}/paper/{{point}}/modes.nc",
+    "modes",
+    planned(lambda w: SCHEDULE.modes(w.point)),
+    model=True,
+)
+
+
 rule modes:
     """The deeper spectrum of a long run."""
     input:
         sweep=f"{RESULTS}/paper/{{point}}/sweep.nc",
-        code=code("modes", model=True),
+        changes=MODES.changes,
     output:
         f"{RESULTS}/paper/{{point}}/modes.nc",
     log:
@@ -16,18 +24,27 @@ rule modes:
     conda:
         ENVIRONMENT
     params:
-        plan=planned(lambda w: SCHEDULE.modes(w.point)),
+        plan=MODES.plan,
+        receipt=MODES.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/modes.py"
 
 
+TRAJECTORY = Recipe(
+    f"{RESULTS}/paper/{{point}}/trajectory.nc",
+    "trajectory",
+    run_plan("ensemble", "paper"),
+    model=True,
+)
+
+
 rule trajectory:
     """One member seen through φ₂."""
     input:
         edmd=f"{RESULTS}/paper/{{point}}/edmd.nc",
-        code=code("trajectory", model=True),
+        changes=TRAJECTORY.changes,
     output:
         f"{RESULTS}/paper/{{point}}/trajectory.nc",
     log:
@@ -38,17 +55,26 @@ rule trajectory:
     conda:
         ENVIRONMENT
     params:
-        plan=run_plan("ensemble", "paper"),
+        plan=TRAJECTORY.plan,
+        receipt=TRAJECTORY.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/trajectory.py"
 
 
+PATHS = Recipe(
+    f"{RESULTS}/reference/{{point}}/paths.nc",
+    "paths",
+    planned(lambda w: SCHEDULE.system(w.point)),
+    model=True,
+)
+
+
 rule paths:
     """The basin boundary, instantons and prefactors."""
     input:
-        code=code("paths", model=True),
+        changes=PATHS.changes,
     output:
         f"{RESULTS}/reference/{{point}}/paths.nc",
     log:
@@ -59,11 +85,17 @@ rule paths:
     conda:
         ENVIRONMENT
     params:
-        plan=planned(lambda w: SCHEDULE.system(w.point)),
+        plan=PATHS.plan,
+        receipt=PATHS.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/paths.py"
+
+
+AUDIT = Recipe(
+    f"{RESULTS}/reference/{{point}}/audit.nc", "audit", run_plan("escapes", "paper"), model=True
+)
 
 
 rule audit:
@@ -72,7 +104,7 @@ rule audit:
         reference=f"{RESULTS}/reference/{{point}}/reference.nc",
         paper=f"{RESULTS}/paper/{{point}}/edmd.nc",
         converged=f"{RESULTS}/converged/{{point}}/ulam.nc",
-        code=code("audit", model=True),
+        changes=AUDIT.changes,
     output:
         f"{RESULTS}/reference/{{point}}/audit.nc",
     log:
@@ -83,18 +115,22 @@ rule audit:
     conda:
         ENVIRONMENT
     params:
-        plan=run_plan("escapes", "paper"),
+        plan=AUDIT.plan,
+        receipt=AUDIT.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/audit.py"
 
 
+KILLED = Recipe(f"{RESULTS}/converged/{{point}}/killed.nc", "killed")
+
+
 rule killed:
     """Each well's own escape time, from data."""
     input:
         escapes=f"{RESULTS}/converged/{{point}}/escapes.nc",
-        code=code("killed"),
+        changes=KILLED.changes,
     output:
         f"{RESULTS}/converged/{{point}}/killed.nc",
     log:
@@ -104,10 +140,20 @@ rule killed:
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        receipt=KILLED.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/killed.py"
+
+
+STOPPED = Recipe(
+    f"{RESULTS}/reference/{{point}}/stopped.nc",
+    "stopped",
+    planned(lambda w: SCHEDULE.system(w.point)),
+    model=True,
+)
 
 
 rule stopped:
@@ -116,7 +162,7 @@ rule stopped:
         reference=f"{RESULTS}/reference/{{point}}/reference.nc",
         ulam=f"{RESULTS}/converged/{{point}}/ulam.nc",
         killed=f"{RESULTS}/converged/{{point}}/killed.nc",
-        code=code("stopped", model=True),
+        changes=STOPPED.changes,
     output:
         f"{RESULTS}/reference/{{point}}/stopped.nc",
     log:
@@ -127,18 +173,26 @@ rule stopped:
     conda:
         ENVIRONMENT
     params:
-        plan=planned(lambda w: SCHEDULE.system(w.point)),
+        plan=STOPPED.plan,
+        receipt=STOPPED.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/stopped.py"
 
 
+NETWORK = Recipe(
+    f"{RESULTS}/converged/{{point}}/network.nc",
+    "network",
+    planned(lambda w: SCHEDULE.plans("converged", w.point).estimation),
+)
+
+
 rule network:
     """States, rates and pathways."""
     input:
         ensemble=f"{RESULTS}/converged/{{point}}/ensemble.nc",
-        code=code("network"),
+        changes=NETWORK.changes,
     output:
         f"{RESULTS}/converged/{{point}}/network.nc",
     log:
@@ -149,18 +203,27 @@ rule network:
     conda:
         ENVIRONMENT
     params:
-        plan=planned(lambda w: SCHEDULE.plans("converged", w.point).estimation),
+        plan=NETWORK.plan,
+        receipt=NETWORK.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/network.py"
 
 
+HOLDOUT = Recipe(
+    f"{RESULTS}/converged/{{point}}/holdout.nc",
+    "holdout",
+    run_plan("ensemble", "converged"),
+    model=True,
+)
+
+
 rule holdout:
     """φ₂ on fresh samples."""
     input:
         edmd=f"{RESULTS}/converged/{{point}}/edmd.nc",
-        code=code("holdout", model=True),
+        changes=HOLDOUT.changes,
     output:
         f"{RESULTS}/converged/{{point}}/holdout.nc",
     log:
@@ -171,18 +234,27 @@ rule holdout:
     conda:
         ENVIRONMENT
     params:
-        plan=run_plan("ensemble", "converged"),
+        plan=HOLDOUT.plan,
+        receipt=HOLDOUT.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/holdout.py"
 
 
+INSTANTONS = Recipe(
+    f"{RESULTS}/converged/{{point}}/instantons.nc",
+    "instantons",
+    run_plan("ensemble", "converged"),
+    model=True,
+)
+
+
 rule instantons:
     """The way out of a well, from data run backward in time."""
     input:
         reference=f"{RESULTS}/reference/{{point}}/reference.nc",
-        code=code("instantons", model=True),
+        changes=INSTANTONS.changes,
     output:
         f"{RESULTS}/converged/{{point}}/instantons.nc",
     log:
@@ -195,18 +267,27 @@ rule instantons:
         mem_mb=growing(1200),
         runtime=growing(15),
     params:
-        plan=run_plan("ensemble", "converged"),
+        plan=INSTANTONS.plan,
+        receipt=INSTANTONS.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/instantons.py"
 
 
+RESIDUALS = Recipe(
+    f"{RESULTS}/paper/{{point}}/residuals.nc",
+    "residuals",
+    planned(lambda w: SCHEDULE.modes(w.point)),
+    model=True,
+)
+
+
 rule residuals:
     """Residuals of EDMD's eigenpairs."""
     input:
         sweep=f"{RESULTS}/paper/{{point}}/sweep.nc",
-        code=code("residuals", model=True),
+        changes=RESIDUALS.changes,
     output:
         f"{RESULTS}/paper/{{point}}/residuals.nc",
     log:
@@ -219,7 +300,8 @@ rule residuals:
         mem_mb=growing(1200),
         runtime=growing(15),
     params:
-        plan=planned(lambda w: SCHEDULE.modes(w.point)),
+        plan=RESIDUALS.plan,
+        receipt=RESIDUALS.receipt,
     message:
         MESSAGE
     script:

@@ -1,16 +1,24 @@
 # The last rule of the study, and the copy that is kept in version control.
 
 
+FIGURES = [captioned(path, "figures") for path in rendered("figures", "png")]
+TABLES = rendered("tables", "csv", "md", "tex") + pages()
+RENDER = Recipe(
+    next(iter(FIGURES + TABLES), ""),
+    "render" + "".join(f" figures/{name}" for name in product_names("figures")),
+    lambda w: OUTLINE | {"products": STUDY.products},
+)
+
+
 rule render:
     """Every figure and table."""
     input:
         product_files(),
         summaries(),
-        code("render", *(f"figures/{name}" for name in product_names("figures"))),
+        changes=RENDER.changes,
     output:
-        figures=[captioned(path, "figures") for path in rendered("figures", "png")]
-        + rendered("figures", "pdf"),
-        tables=rendered("tables", "csv", "md", "tex") + pages(),
+        figures=FIGURES + rendered("figures", "pdf"),
+        tables=TABLES,
     log:
         f"{LOGS}/render.log",
     benchmark:
@@ -20,7 +28,8 @@ rule render:
         ENVIRONMENT
     threads: 4
     params:
-        outline=STUDY.outline(),
+        plan=RENDER.plan,
+        receipt=RENDER.receipt,
     message:
         MESSAGE
     script:

@@ -1,12 +1,17 @@
 # From the points' files to escape times, fits and the check against the exact solution.
 
 
+EXIT_TIMES = Recipe(
+    f"{RESULTS}/tables/exit_times.csv", "exit_times", lambda w: {"points": STUDY.summarised()}
+)
+
+
 rule exit_times:
     """All points' summaries and flags."""
     input:
         summaries=of_every_point("summary.csv"),
         flags=of_every_point("flags.csv"),
-        code=code("exit_times"),
+        changes=EXIT_TIMES.changes,
     output:
         f"{RESULTS}/tables/exit_times.csv",
         f"{RESULTS}/tables/flags.csv",
@@ -17,10 +22,19 @@ rule exit_times:
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        receipt=EXIT_TIMES.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/exit_times.py"
+
+
+FITS = Recipe(
+    f"{RESULTS}/tables/fits.csv",
+    "fits",
+    lambda w: OUTLINE | {"seed": SETTINGS.seed, "resamples": SETTINGS.statistics.resamples},
+)
 
 
 rule fits:
@@ -28,7 +42,7 @@ rule fits:
     input:
         on_grid("escapes.nc"),
         rules.exit_times.output,
-        code("fits"),
+        changes=FITS.changes,
     output:
         f"{RESULTS}/tables/fits.csv",
         f"{RESULTS}/tables/fit_bands.csv",
@@ -41,19 +55,22 @@ rule fits:
     conda:
         ENVIRONMENT
     params:
-        outline=STUDY.outline(),
-        bootstrap={"seed": SETTINGS.seed, "resamples": SETTINGS.statistics.resamples},
+        plan=FITS.plan,
+        receipt=FITS.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/fits.py"
 
 
+BOUNDS = Recipe(f"{RESULTS}/tables/check.csv", "bounds", lambda w: OUTLINE)
+
+
 rule bounds:
     """The converged and weighted protocols against the exact solution."""
     input:
         [path for path in summaries() if not path.endswith("check.csv")],
-        code("bounds"),
+        changes=BOUNDS.changes,
     output:
         f"{RESULTS}/tables/check.csv",
     log:
@@ -64,7 +81,8 @@ rule bounds:
     conda:
         ENVIRONMENT
     params:
-        outline=STUDY.outline(),
+        plan=BOUNDS.plan,
+        receipt=BOUNDS.receipt,
     message:
         MESSAGE
     script:

@@ -1,7 +1,12 @@
 # The weighted protocol. A point that would take long is merged from shards of its replicas.
 
 WEIGHTED = f"{RESULTS}/weighted/{{point}}"
-WEIGHING = planned(lambda w: SCHEDULE.weighing(w.point))
+WEIGH = Recipe(
+    f"{WEIGHTED}/flux.nc",
+    "weighted",
+    planned(lambda w: SCHEDULE.weighted_summary(w.point)),
+    model=True,
+)
 
 
 rule weighted:
@@ -9,8 +14,7 @@ rule weighted:
     input:
         shards=shards("flux"),
         solved=solved_at,
-        code=code("weighted", model=True),
-        settings=unless_current(f"{WEIGHTED}/flux.nc", WEIGHING),
+        changes=WEIGH.changes,
     output:
         flux=f"{WEIGHTED}/flux.nc",
         summary=f"{WEIGHTED}/summary.csv",
@@ -20,24 +24,34 @@ rule weighted:
     benchmark:
         f"{LOGS}/weighted/{{point}}/flux.tsv"
     priority: priority("flux")
+    group:
+        batch("flux")
     conda:
         ENVIRONMENT
     resources:
         mem_mb=megabytes("flux"),
         runtime=minutes("flux"),
     params:
-        plan=planned(lambda w: SCHEDULE.weighted_summary(w.point)),
+        plan=WEIGH.plan,
+        receipt=WEIGH.receipt,
     message:
         MESSAGE
     script:
         "../../scripts/weighted.py"
 
 
+WEIGH_SHARD = Recipe(
+    f"{WEIGHTED}/shards/flux_{{shard}}of{{shards}}.nc",
+    "weighted",
+    planned(lambda w: SCHEDULE.weighing(w.point)),
+    model=True,
+)
+
+
 use rule weighted as weighted_shard with:
     input:
         shards=[],
-        code=code("weighted", model=True),
-        settings=unless_current(f"{WEIGHTED}/shards/flux_{{shard}}of{{shards}}.nc", WEIGHING),
+        changes=WEIGH_SHARD.changes,
     output:
         flux=f"{WEIGHTED}/shards/flux_{{shard}}of{{shards}}.nc",
     log:
@@ -45,4 +59,5 @@ use rule weighted as weighted_shard with:
     benchmark:
         f"{LOGS}/weighted/{{point}}/flux_{{shard}}of{{shards}}.tsv"
     params:
-        plan=WEIGHING,
+        plan=WEIGH_SHARD.plan,
+        receipt=WEIGH_SHARD.receipt,

@@ -2,6 +2,7 @@ from .code import page_templates as page_templates
 from .code import sources as sources
 from .estimating import estimate_point as estimate_point
 from .locks import clear_dead_locks as clear_dead_locks
+from .logs import failures as failures
 from .logs import job as job
 from .measures.audit import audit_dataset as audit_dataset
 from .measures.holdout import holdout_dataset as holdout_dataset
@@ -16,6 +17,7 @@ from .measures.trajectory import trajectory_dataset as trajectory_dataset
 from .parallel import run_all as run_all
 from .points import shard_of as shard_of
 from .products import PRODUCTS as PRODUCTS
+from .receipts import Receipts as Receipts
 from .results import Results as Results
 from .results import select as select
 from .results import stored_estimate as stored_estimate
