@@ -25,6 +25,7 @@ _WORK = 5e10  # about half a minute
 _FIRST_PILOT, _LONGEST_PILOT, _PILOT_BLOCKS = 64, 1024, 32
 _BLOCKS = 12  # of a replica after its burn-in; usually each is half as long as that
 _MOST_WALKERS = 2**15
+_SCATTER = 0.25  # between blocks, at most, even for a loose tolerance: half of what is flagged
 # An exit with this share of a well's main one is measured well enough along with it.
 _RESOLVED = 0.3
 _BIAS_IN_TOLERANCE = 1 / 16
@@ -215,7 +216,8 @@ def _sized(
     variance = (flux / flux.mean()).var(ddof=1) if flux.any() else 0.0
     # Work is counted in blocks of the pilot's ensemble, for each replica.
     error = effort.tolerance / stdtrit(effort.replicas - 1, 0.975)
-    work = min(variance / error**2 / effort.replicas, affordable / block * 0.8)
+    needed = variance * max(1 / error**2 / effort.replicas, _BLOCKS / _SCATTER**2)
+    work = min(needed, affordable / block * 0.8)
     # More walkers are safer than more time, until the burn-in takes too much of the work.
     growth = max(min(work / _BLOCKS, _MOST_WALKERS / binning.quotas.sum()), 1)
     binning = replace(binning, quotas=binning.quotas * growth)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
+from scipy.special import logsumexp
 
 from koopman_escape._vector import LevelTable
 from koopman_escape.dictionaries.cells import Cells
@@ -55,8 +56,8 @@ def fit_guide(
     """Solve V(node) = log mean exp(V(end) + log_survival), with V = 0 where a burst `arrived`.
 
     `ends` has shape (dimension, cells × bursts), with the bursts from each cell's node together.
-    V is interpolated between the nodes, starts from `guess` (cells,), and is levelled off at its
-    median on the `source` points.
+    V is interpolated between the nodes, starts from `guess` (cells,), and is levelled off at the
+    log of q's mean on the `source` points.
 
     Interpolating q itself, as a Markov chain on boxes does, adds a diffusion that is fatal where
     q changes by orders of magnitude across a box. The equation for log q is convex, and Newton's
@@ -76,5 +77,5 @@ def fit_guide(
         values = np.maximum(values + change, _LOWEST)
         if np.quantile(np.abs(change), 0.75) < _SETTLED:
             break
-    floor = min(np.median(values[cells(source)]), 0)
+    floor = min(logsumexp(values[cells(source)], b=1 / source.shape[1]), 0)
     return Guide(cells.grid._replace(values=np.clip(values, floor, 0)[cells.grid.values]))
