@@ -58,6 +58,7 @@ def weigh(settings: Mapping[str, Any], shard: tuple[int, int] | None = None) -> 
 
 
 def merged_fluxes(shards: Iterable[xr.Dataset]) -> xr.Dataset:
+    """The replicas of all shards, in their order."""
     parts = list(shards)
     if not all(part.target.equals(parts[0].target) for part in parts):
         raise InputError(
