@@ -26,8 +26,8 @@ STEP_FRACTION, STEP_HEATING = 0.08, 0.005
 _LAGS_IN_AN_ESCAPE = 100
 _MOST_ADDED_SECONDS, _SPARE_SECONDS, _MOST_SPARE = 60, 20, 4
 _STRAY = (
-    "Transitions from well {} pass an attractor that has no start, so its exit time is to where "
-    "going on and falling back are equally likely."
+    "The basin of well {} ends well before its transitions are decided, as beside an attractor "
+    "without a start. Its exit time is to where going on and falling back are equally likely."
 )
 
 

@@ -21,7 +21,7 @@ from koopman_escape.simulate.simulator import Simulator, share
 from koopman_escape.simulate.stepper import WIDTH
 
 LOG = logging.getLogger(__name__)
-_EXIT_TRIALS, _LEAST_DIRECT = 32, 0.8
+_EXIT_TRIALS, _LEAST_DIRECT, _MOST_WEIGHT = 32, 0.8, 4
 
 
 def detect(
@@ -69,12 +69,15 @@ def stored_crossings(escapes: xr.Dataset) -> Crossings:
 
 
 def stored_exits(escapes: xr.Dataset, well: int) -> Exits | None:
-    """None unless most transitions go straight from the well's basin into that of another."""
+    """None unless transitions go straight from the well's basin into that of another.
+
+    Where nearly all paths that leave it return, the few that go on say little of the rest.
+    """
     if "path_well" not in escapes:
         return None
     own = escapes.path_well.values == well
     known = own & np.isfinite(escapes.exit_weight.values)
-    if known.sum() < _LEAST_DIRECT * own.sum():
+    if known.sum() < _LEAST_DIRECT * own.sum() or escapes.exit_weight[known].mean() > _MOST_WEIGHT:
         return None
     return Exits(escapes.exit_weight.values[known], escapes.exit_fall_time.values[known])
 
