@@ -41,3 +41,12 @@ def test_table_one_and_the_saddle_mode_are_the_papers():
     printed = [-1.0026, -2.0168, -1.36273 + 1.13416j, -1.59856 + 6.45161j, -1.81455 + 13.04829j]
     np.testing.assert_allclose(values.ours_real + 1j * values.ours_imag, printed, atol=0.1)
     assert list(table("saddle_mode")["mode"]) == [3, 7, 7, 7]
+
+
+def test_the_weighted_protocol_meets_its_bounds():
+    times = table("exit_times").query("protocol == 'weighted'").set_index(["method", "alpha", "mu"])
+    exact, own = times.tau["reference"], times.loc["escapes"]
+    np.testing.assert_allclose(exact[0.1], [1.16060e22, 8.19092e21, 2.26777e21, 1.15047e21], 1e-3)
+    errors = own.tau / exact - 1
+    assert len(own) == 20 and errors.abs().max() < 0.04 and np.sqrt((errors**2).mean()) < 0.015
+    assert abs(np.log1p(errors).mean()) < 0.007 and exact.between(own.lo, own.hi).sum() >= 17
