@@ -129,6 +129,7 @@ def _from_cf_form(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def stored_settings(dataset: xr.Dataset) -> dict[str, Any]:
+    """The settings that a study's file was made with."""
     return json.loads(dataset.attrs["settings"])
 
 

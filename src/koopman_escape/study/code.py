@@ -21,6 +21,7 @@ def sources(*scripts: Path) -> list[str]:
 
 
 def page_templates() -> list[str]:
+    """The paths of the pages' templates, which a rule that renders them takes as inputs."""
     return sorted(map(str, _PACKAGE.glob("report/templates/*")))
 
 
