@@ -64,6 +64,9 @@ def test_many_dimensions(study):
     holdout = table(study, "many_dimensions", "holdout")
     np.testing.assert_allclose(holdout.tau, [429.42] * 2, rtol=0.15)
     assert (holdout.accuracy > 0.98).all()
+    times = pd.read_csv(study.folder / "results/many_dimensions/tables/exit_times.csv")
+    escapes = times[times.method == "escapes"]
+    np.testing.assert_allclose(escapes.tau, [429.42] * 2, rtol=4 / np.sqrt(2000))
 
 
 @pytest.mark.presets

@@ -6,4 +6,4 @@ grid:
   mu: [1]
   alpha: [0.3]
 products: [holdout]
-converged: {escapes: 200}
+converged: {escapes: 2000}
