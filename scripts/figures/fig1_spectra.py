@@ -43,10 +43,20 @@ def draw(results):
 def spectrum(ax, modes):
     values, twins = modes.eigenvalue.values, modes.well_modes.values - 1
     shown = values[values.real > -8]
-    ax.plot(shown.real, shown.imag, ".", color=BLUE, markersize=3, label="eigenvalues")
+    ax.plot(shown.real, shown.imag, ".", color=BLUE, markersize=3, zorder=3, label="eigenvalues")
     first, second = values[twins[:, 0]], values[twins[:, 1]]
-    ax.plot(first.real, first.imag, "s", color=GREEN, markersize=3, label="within a well")
-    ax.plot(second.real, second.imag, "o", color=RED, mfc="none", markersize=6, label="their twins")
+    hollow = {"mfc": "none", "mew": 0.6}
+    ax.plot(first.real, first.imag, "s", color=GREEN, ms=4.5, label="within a well", **hollow)
+    ax.plot(second.real, second.imag, "o", color=RED, ms=8, label="their twins", **hollow)
+    if number := int(modes.saddle_mode):
+        ax.annotate(
+            rf"$\lambda_{{{number}}}$",
+            (values[number - 1].real, 0),
+            (16, -24),
+            textcoords="offset points",
+            ha="center",
+            arrowprops={"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 1},
+        )
     reach = max(np.abs(shown.imag).max(), 1)
     ax.set(xlim=(-8, 0.4), ylim=(-1.15 * reach, 2.3 * reach))
     ax.set(xlabel=r"$\mathrm{Re}\,\lambda$", ylabel=r"$\mathrm{Im}\,\lambda$")

@@ -10,7 +10,7 @@ def draw(results):
     figure = new_figure(PAGE, 0.3 + 2.9 * rows)
     parts = figure.subfigures(rows, columns, squeeze=False).flat
     for part, (point, run) in zip(parts, runs, strict=False):
-        axes = part.subplots(3, 2, width_ratios=[7, 1], sharex="col", sharey="row")
+        axes = part.subplots(3, 2, width_ratios=[5, 1], sharex="col", sharey="row")
         thin = {"linewidth": 0.3, "rasterized": True}
         for name, values, colour in zip("yx", run.state[::-1], (ORANGE, BLUE), strict=True):
             axes[0, 0].plot(run.time, values, color=colour, **thin)
@@ -25,9 +25,9 @@ def draw(results):
             ax.axhline(0, color=LINE_GREEN, linestyle="--")
             ax.set(ylabel=name, xlim=(0, float(run.time[-1])))
         axes[2, 0].set(xlabel="time", ylim=(-1.5, 1.5))
-        axes[1, 1].text(
-            0.5, 0.5, "density", transform=axes[1, 1].transAxes, ha="center", fontsize=7
-        )
-        for ax in axes[:, 1]:
+        axes[1, 1].tick_params(labelbottom=True)
+        axes[1, 1].set_xlabel("density")
+        axes[1, 1].xaxis.set_in_layout(False)  # it hangs into the empty panel below
+        for ax in axes[::2, 1]:
             ax.axis("off")
     return figure

@@ -1,8 +1,11 @@
 """Figure 5: where members crossed the zero of φ₂."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from koopman_escape.report import PAGE, WELLS, legend, level_line, panels, plane, title
+from koopman_escape.report import PAGE, WELLS, curves, legend, level_line, panels, plane, title
+
+FALSE_ZERO = 0.2  # a crossing this far from the true boundary is marked
 
 
 def draw(results):
@@ -17,6 +20,12 @@ def draw(results):
         level_line(ax, edmd.phi2, label=r"$\varphi_2 = 0$", linewidth=0.8)
         escapes = results.netcdf("paper/escapes", **point)
         paths = results.netcdf("reference/paths", mu=point["mu"], alpha=alpha)
+        curves(ax, paths, "boundary", width=0.5)
+        boundary = paths.boundary.values.T
+        exits = escapes.point.values[:, escapes.escaped == 1]
+        distances, _ = KDTree(boundary[np.isfinite(boundary).all(axis=1)]).query(exits.T)
+        astray = exits[:, distances > FALSE_ZERO]
+        ax.plot(*astray, "ko", mfc="none", ms=5, mew=0.4, label=f"over {FALSE_ZERO} from it")
         for well, (colour, side) in enumerate(zip(WELLS, ("left", "right"), strict=True)):
             crossed = escapes.point.values[:, (escapes.well == well) & (escapes.escaped == 1)]
             ax.plot(*crossed, "x", color=colour, markersize=3, mew=0.6, label=f"from the {side}")
@@ -27,5 +36,5 @@ def draw(results):
         ax.set_title(title(point))
         plane(ax)
     figure.colorbar(image, ax=axes, label=r"$\varphi_2$", shrink=0.5)
-    legend(figure)
+    legend(figure, 4)
     return figure

@@ -35,15 +35,24 @@ def draw(results):
             variants = modes.isel(variant=modes.varied == varied)
             for k, values in enumerate(variants.varied_eigenvalue.values):
                 style = {"color": colours[k % len(colours)], "marker": markers[k % len(markers)]}
-                style |= {"label": name(float(variants.varied_value[k])), "mfc": "none", "mew": 0.7}
+                text = f"{name(float(variants.varied_value[k]))}: {-1e3 * values[1].real:.2f}"
+                style |= {"label": text, "mfc": "none", "mew": 0.7}
                 shown = values[1:][values[1:].real > -2]
                 ax.plot(shown.real, shown.imag, ls="none", markersize=6, **style)
-            ax.plot(known.real, known.imag, "ko", markersize=3, label="analytical")
+            text = f"analytical: {-1e3 * known[-1].real:.2f}"
+            ax.plot(known.real, known.imag, "ko", markersize=3, label=text)
             shown = exact[1:][exact[1:].real > -2]
-            ax.plot(shown.real, shown.imag, ".", color=GREY, markersize=2, label="exact")
+            text = f"exact: {-1e3 * exact[1].real:.2f}"
+            ax.plot(shown.real, shown.imag, ".", color=GREY, markersize=2, label=text)
             ax.set(xlim=(-2.05, 0.1), ylabel=r"$\mathrm{Im}\,\lambda$")
             ax.margins(y=0.12)
-            ax.legend(loc="center", bbox_to_anchor=(0.66, 0.5), frameon=True, facecolor="0.96")
+            ax.legend(
+                title=r"with $10^3\,|\lambda_2|$",
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
+                handletextpad=0,
+                borderaxespad=0,
+            )
         column[0].set_title(title(point))
         column[-1].set_xlabel(r"$\mathrm{Re}\,\lambda$")
     letter(axes.flat)

@@ -9,7 +9,8 @@ def draw(results):
     for ax, (point, exact) in zip(axes.flat, results.each("reference/reference"), strict=True):
         tau = float(exact.tau)
         ax.axhline(1, color="k", linewidth=0.6, label="exact")
-        for method in ("edmd", "ulam"):
+        longest = float(results.netcdf("converged/ulam", **point).lag.max())
+        for method, aside in (("edmd", 5), ("ulam", 12)):
             data, style = (
                 results.netcdf(f"converged/{method}", **point).isel(slow_mode=0),
                 METHODS[method],
@@ -17,9 +18,10 @@ def draw(results):
             implied = (values / tau for values in stored_estimate(data, "implied"))
             estimates(ax, data.lag, *implied, markersize=2.5, linestyle="-", linewidth=0.5, **style)
             used = data.lag[data.used == 1]
-            ax.plot(
-                used, [data.timescale / tau] * 2, color=style["color"], linewidth=2.5, alpha=0.5
-            )
+            final = (value / tau for value in stored_estimate(data, "timescale"))
+            mark = {"marker": "s", "color": style["color"], "label": f"{style['label']}'s estimate"}
+            estimates(ax, aside * longest, *final, markersize=3, elinewidth=1.2, **mark)
+        ax.axvline(2.2 * longest, color="k", linewidth=0.4, linestyle=":")
         ax.axvspan(*used.values, color="0.92", linewidth=0, zorder=0, label="lags used")
         ax.set(title=title(point), xscale="log")
     for ax in axes[-1]:

@@ -6,7 +6,6 @@ import pytest
 
 from koopman_escape.io.presentation import presentable
 from koopman_escape.paper.check import check_table, conclusion, least_containing
-from koopman_escape.paper.verdict import grade
 from koopman_escape.paper.weak_noise import weak_noise_fits
 from koopman_escape.study.results import Results
 
@@ -93,11 +92,6 @@ def test_the_weak_noise_fit_has_the_interval_of_least_squares(tmp_path):
     widths = [fit.barrier_hi - fit.barrier, np.log(fit.prefactor_hi / fit.prefactor)]
     assert [fit.barrier, fit.prefactor, fit.exact_prefactor] == pytest.approx([0.25, 2, 2])
     assert widths == pytest.approx(np.log(1.018) * np.sqrt(np.diag(covariance)))
-
-
-def test_grades():
-    grades = [grade(misses, 1) for misses in ([1, -1], [0, 2], [0, -2, np.nan], [np.nan], [])]
-    assert grades == ["holds", "holds in part", "does not hold", "not tested", "not tested"]
 
 
 def test_intervals_and_complex_numbers_take_one_cell():

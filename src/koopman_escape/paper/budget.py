@@ -57,12 +57,13 @@ def by_cause(results: Results, mu: float, method: str = "escapes") -> pd.DataFra
     return ladder.drop_duplicates("cause", keep="last").set_index("cause")
 
 
-def falls(results: Results) -> dict[str, float]:
-    """How far ΔΦ falls from the weakest rotation to the strongest, by each cause and in print."""
-    weak, strong = min(results.grid["mu"], key=abs), max(results.grid["mu"], key=abs)
+def falls(results: Results, mu: float | None = None) -> dict[str, float]:
+    """How far ΔΦ falls from the weakest rotation to `mu`, by each cause and in print."""
+    weak = min(results.grid["mu"], key=abs)
+    strong = max(results.grid["mu"], key=abs) if mu is None else mu
     fall = by_cause(results, weak).barrier - by_cause(results, strong).barrier
     printed = np.nan
-    if (weak, strong) == (0, 10) and results.grid["alpha"] == published.ALPHAS:
+    if weak == 0 and strong in (5, 10) and results.grid["alpha"] == published.ALPHAS:
         printed = (
             published.published_fit(weak, "barrier")[0]
             - published.published_fit(strong, "barrier")[0]

@@ -20,12 +20,18 @@ def verdict_page(results: Results) -> str:
         "# Verdict on the paper's claims",
         f"An independent reproduction of {published.CITATION}. The workflow computes every number "
         f"and verdict on this page, here for {grid}. The paper gives the range of its α and "
-        "not the steps. Claims about its fits are tested only on the default grid.",
+        "not the steps. Claims about its fits are tested only on the default grid. The authors "
+        f"have [published their data]({published.DATA}), which we have not compared.",
         "*Paper protocol* is our run with the paper's settings, and with our choices where it is "
-        "silent. *Converged* is our run without the known biases, and *exact* is the generator "
-        "solved without sampling. Ranges run over the grid, without flagged estimates; lists run "
-        "over μ. A claim holds if its criterion is met at all points, and in part if at half of "
-        "them or more. An empty cell is a quantity that the column does not measure.",
+        "silent. *Converged* is our run with the large biases removed; its escapes use the known "
+        "symmetry and noise. *Exact* is the generator solved without sampling. Ranges run over "
+        "the grid, without flagged estimates; lists run over μ. An empty cell "
+        "is a quantity that the column does not measure.",
+        "The *verdict* says whether a claim is true of the system, and *replicates* whether our "
+        "run of the paper's protocol gives it. Either holds if its criterion is met at all points, "
+        "and in part if at half of them or more. It is *near the bound* if a bound that differs "
+        "by a tenth would change it. Our run has one seed, and our intervals take its learnt φ₂ "
+        "as given, so a row that does not replicate may do so with another seed.",
         markdown_table(presentable(claims)).rstrip(),
         "## Why does the fitted ΔΦ fall with μ?",
         _answer(results),
@@ -52,8 +58,13 @@ def _answer(results: Results) -> str:
     if np.isnan(fall["published"]):
         return text
     share = fall["finite noise"] / fall["published"]
+    steps = " and ".join(
+        f"{own['time step']:.4f} at μ = {mu:g} (published: {own['published']:.4f})"
+        for mu in mus
+        if not np.isnan((own := budget.falls(results, mu))["published"])
+    )
     return (
-        f"**Mostly {'the physics of finite noise' if share > 0.5 else 'numerics and sampling'}.** "
-        f"{text} It accounts for {share:.0%} of the fall of {fall['published']:.4f} in the paper's "
-        "table II. See the [table](error_budget.md) and [figure](../figures/error_budget.png)."
+        f"{text} It accounts for {100 * share:.0f} % of the fall of {fall['published']:.4f} in the "
+        f"paper's table II. The time step alone gives a fall of {steps}. "
+        "See the [table](error_budget.md) and [figure](../figures/error_budget.png)."
     )

@@ -6,6 +6,7 @@ CITATION = (
     "A. Banerjee, M. Santos Gutiérrez, J. Moroney and V. Lucarini, *Data-driven analysis of "
     "metastability in a stochastic bistable system*, arXiv:2605.16574 (2026)"
 )
+DATA = "https://doi.org/10.25392/leicester.data.32301609"
 ALPHAS = [0.2, 0.225, 0.25, 0.275, 0.3]  # the paper gives the range and not the steps
 ESCAPES = 100
 SPECTRA_ALPHA = 0.3
