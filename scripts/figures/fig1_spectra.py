@@ -52,7 +52,7 @@ def spectrum(ax, modes):
         ax.annotate(
             rf"$\lambda_{{{number}}}$",
             (values[number - 1].real, 0),
-            (16, -24),
+            (-10, -30),
             textcoords="offset points",
             ha="center",
             arrowprops={"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 1},

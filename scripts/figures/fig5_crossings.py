@@ -25,7 +25,7 @@ def draw(results):
         exits = escapes.point.values[:, escapes.escaped == 1]
         distances, _ = KDTree(boundary[np.isfinite(boundary).all(axis=1)]).query(exits.T)
         astray = exits[:, distances > FALSE_ZERO]
-        ax.plot(*astray, "ko", mfc="none", ms=5, mew=0.4, label=f"over {FALSE_ZERO} from it")
+        ax.plot(*astray, "ko", mfc="none", ms=5, mew=0.4, label="false zero")
         for well, (colour, side) in enumerate(zip(WELLS, ("left", "right"), strict=True)):
             crossed = escapes.point.values[:, (escapes.well == well) & (escapes.escaped == 1)]
             ax.plot(*crossed, "x", color=colour, markersize=3, mew=0.6, label=f"from the {side}")

@@ -31,7 +31,9 @@ def verdict_page(results: Results) -> str:
         "run of the paper's protocol gives it. Either holds if its criterion is met at all points, "
         "and in part if at half of them or more. It is *near the bound* if a bound that differs "
         "by a tenth would change it. Our run has one seed, and our intervals take its learnt φ₂ "
-        "as given, so a row that does not replicate may do so with another seed.",
+        "as given, so a row that does not replicate may do so with another seed. Table II's "
+        "half-widths are about one standard error, so its verdicts allow two of them, around the "
+        "fit to the exact times of first passage.",
         markdown_table(presentable(claims)).rstrip(),
         "## Why does the fitted ΔΦ fall with μ?",
         _answer(results),
