@@ -62,7 +62,14 @@ def test_the_default_study_is_a_few_jobs_which_an_interrupt_cancels(study):
         command = study.command(*options, preset=None, cores=1)
         log = study.folder / "run.log"
         with log.open("w") as file:
-            run = subprocess.Popen(command, cwd=study.folder, env=study.environment, stderr=file)
+            run = subprocess.Popen(
+                command,
+                cwd=study.folder,
+                env=study.environment,
+                stderr=file,
+                # A shell's background jobs inherit an ignored interrupt.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+            )
         # Snakemake cancels nothing in the midst of a round of status checks.
         while not (ready := re.search(r"Execute (\d+)", log.read_text())) or int(ready[1]) > len(
             list(study.folder.glob("asked*"))

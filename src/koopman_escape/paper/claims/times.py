@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from koopman_escape.asymptotics import theory
 from koopman_escape.escapes.fits import arrhenius
@@ -166,4 +166,4 @@ def fits(results: Results) -> Iterator[Claim]:
 def barrier_half_width(alphas: np.ndarray, escapes: int) -> float:
     """Half the 95 % interval of ΔΦ, fitted to the means of exponential times."""
     abscissae = 2 / alphas**2
-    return float(norm.ppf(0.975) / np.sqrt(escapes) / np.linalg.norm(abscissae - abscissae.mean()))
+    return float(ndtri(0.975) / np.sqrt(escapes) / np.linalg.norm(abscissae - abscissae.mean()))
