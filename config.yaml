@@ -31,6 +31,7 @@ paper:
     - {value: 0.005}
   escapes: 100   # at each point, half from each well
   look_every: 1  # steps between looks at the sign of φ₂, or `lag` for once a flight time
+  seeds: 10      # that the product `seeds` repeats table II with, from `seed` on
   ulam:
     dt: 0.001
     snapshots: 1.0e+8
@@ -52,7 +53,7 @@ paper:
 
 # The same estimators without the biases; docs/method.md gives the rules.
 converged:
-  transitions: 1000    # in the training data of each point, at least
+  transitions: 1000    # the training of each point lasts as long as so many are expected to take
   escapes: 1000        # at each point, shared by the wells
   step_fraction: 0.12  # the step is at most this share of the fastest timescale in a well
   step_heating: 0.015  # and heats a rotation so little that τ changes by at most this share

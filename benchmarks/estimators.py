@@ -57,7 +57,7 @@ def _edmd(series: np.ndarray) -> tuple[float, float]:
 
     def ours() -> np.ndarray:
         accumulator = PlanarAccumulator(kernel)
-        accumulator.new_trajectory()(series[:, : PAIRS + 1])
+        accumulator.add(x, y)
         return edmd([accumulator.sums()], SPACING).multipliers
 
     def theirs() -> np.ndarray:

@@ -8,11 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from koopman_escape.chunks import Chunk
 from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.models.model import Model
 from koopman_escape.operators.edmd import EdmdAccumulator, edmd
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
+from koopman_escape.operators.sums import Pairing, sum_pairs
 from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 
@@ -42,22 +44,25 @@ def assert_sums(found, dictionary, x, y):
 def test_sums_of_any_number_of_pairs(degree, pairs):
     series = np.random.default_rng(1).uniform(-1, 2, (2, pairs + 1))
     accumulator = PlanarAccumulator(kernel(degree))
-    accumulator.new_trajectory()(series)
+    accumulator.add(series[:, :-1], series[:, 1:])
     assert_sums(accumulator.sums(), kernel(degree).dictionary, series[:, :-1], series[:, 1:])
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
-@given(st.lists(st.integers(1, 900), max_size=6), st.integers(1, 8))
-def test_interleaved_bundles_in_any_chunks_and_sums_on_the_way(cuts, members):
-    random, accumulator = np.random.default_rng(members), PlanarAccumulator(kernel(5))
-    bundles = [random.uniform(-1, 2, (2, 900, count)) for count in (members, 3)]
-    takers = [accumulator.new_trajectory() for _ in bundles]
-    for chunks in zip(*(np.split(each, sorted(cuts), axis=1) for each in bundles), strict=True):
-        for take, chunk in zip(takers, chunks, strict=True):
-            take(chunk)
-        accumulator.sums()
-    x, y = PairCutter(1).cut(np.concatenate(bundles, axis=2))
-    assert_sums(accumulator.sums(), kernel(5).dictionary, x, y)
+@given(
+    st.lists(st.integers(1, 899), max_size=6, unique=True),
+    st.integers(1, 8),
+    st.sampled_from([(1, 1), (4, 1), (8, 2), (3, 2), (1, 4), (400, 4)]),
+    st.sampled_from([0, 0.02, 0.5]),
+)
+def test_any_lag_stride_chunks_and_gaps(cuts, members, spacing, gaps):
+    random, fast = np.random.default_rng(members), kernel(5)
+    bundle = random.uniform(-1, 2, (2, 900, members))
+    bundle[:, random.random((900, members)) < gaps] = np.nan
+    parts = np.split(bundle, sorted(cuts), axis=1)
+    chunks = [Chunk(part, 0, 0, *[part is parts[-1]] * 2) for part in parts]
+    ((found,),) = sum_pairs(chunks, [Pairing(fast.dictionary, *spacing, fast)])
+    assert_sums(found, fast.dictionary, *PairCutter(*spacing).cut(bundle))
 
 
 def test_slowest_rate_at_weak_noise_is_unharmed():
@@ -72,7 +77,7 @@ def test_slowest_rate_at_weak_noise_is_unharmed():
     dictionary = Polynomials.fit(kept.reshape(2, -1)[:, ::50], 12)
     spectra = []
     for accumulator in (EdmdAccumulator(dictionary), PlanarAccumulator(PlanarKernel(dictionary))):
-        accumulator.new_trajectory()(kept)
+        accumulator.add(*(kept[:, part].swapaxes(1, 2).reshape(2, -1) for part in np.s_[:-1, 1:]))
         spectra.append(edmd([accumulator.sums()], lag, 4).eigenvalues)
     assert -1e-4 < spectra[0][1].real < 0
     # A thousand transitions leave a sampling error of 3 %.

@@ -29,9 +29,10 @@ def run_hot_kernels(patch):
     chunk = next(swarm.chunks(256, 1, bounded=True))
 
     series = random.uniform(-1, 1, (2, 1000))
+    patch.setattr("koopman_escape._vector.planar._KERNELS", {})
     planar = PlanarKernel(Polynomials.fit(series, 4))
     accumulator = PlanarAccumulator(planar)
-    accumulator.new_trajectory()(series)
+    accumulator.add(series[:, :-1], series[:, 1:])
     sums = accumulator.sums()
 
     screen = ScreenedBoundary(Boundary(lambda p: p[0] + p[1] ** 2), window, WIDTH)

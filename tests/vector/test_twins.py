@@ -92,13 +92,22 @@ def test_planar_products():
     products = _vector.PlanarProducts(dictionary.recurrence, dictionary.exponents[1:])
     runs, totals = products.empty_runs(), products.zeros()
     runs[:] = random.uniform(-1, 2, runs.shape)
+    runs[8] = random.random(len(runs[8])) < 0.7
     expected = products.in_numpy(runs, count)
     products.add(runs, count, totals)
-    needed = np.tri(9), np.tri(9), np.tri(7)[::-1]
+    needed = np.tri(9), np.tri(9), np.tri(7)[::-1], np.tri(7)[::-1]
     for found, exact, mask, error in zip(
-        products.matrices(totals), expected, needed, (1e-6, 1e-6, 1e-13), strict=True
+        products.matrices(totals), expected, needed, (1e-6, 1e-6, 1e-13, 1e-13), strict=True
     ):
         np.testing.assert_allclose(found * mask, exact * mask, rtol=0, atol=error * 3 * count)
+
+
+@pytest.mark.parametrize(("variables", "degree"), [(1, 12), (2, 0), (2, 12), (7, 3)])
+@pytest.mark.parametrize("count", [32, 33, 1000])
+def test_polynomial_products(variables, degree, count):
+    points = np.random.default_rng(1).normal(size=(variables, count))
+    products = Polynomials.fit(points, degree).products
+    np.testing.assert_allclose(products(points), products.in_numpy(points), rtol=1e-9, atol=1e-9)
 
 
 def test_screen():

@@ -306,3 +306,42 @@ rule residuals:
         MESSAGE
     script:
         "../../scripts/residuals.py"
+
+
+SEEDS = Recipe(
+    f"{RESULTS}/paper/{{point}}/seeds_{{integrator}}.nc",
+    "seeds",
+    planned(lambda w: SCHEDULE.repeats(w.point, w.integrator)),
+    model=True,
+)
+
+
+def seeds_cost(w):
+    return refusing(SCHEDULE.cost, "paper", w.point, f"seeds_{w.integrator}")
+
+
+rule seeds:
+    """The paper's training and escapes, over and over."""
+    input:
+        changes=SEEDS.changes,
+    output:
+        f"{RESULTS}/paper/{{point}}/seeds_{{integrator}}.nc",
+    log:
+        f"{LOGS}/paper/{{point}}/seeds_{{integrator}}.log",
+    benchmark:
+        f"{LOGS}/paper/{{point}}/seeds_{{integrator}}.tsv"
+    wildcard_constraints:
+        integrator="euler_maruyama|heun",
+    priority: lambda w: ceil(seeds_cost(w).seconds)
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=growing(1200),
+        runtime=lambda w, attempt: ceil(5 + seeds_cost(w).seconds / 20) * 2 ** (attempt - 1),
+    params:
+        plan=SEEDS.plan,
+        receipt=SEEDS.receipt,
+    message:
+        MESSAGE
+    script:
+        "../../scripts/seeds.py"

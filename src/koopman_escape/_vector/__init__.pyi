@@ -1,4 +1,6 @@
 from .cores import Cores as Cores
+from .features import PolynomialProducts as PolynomialProducts
+from .features import families_in_numpy as families_in_numpy
 from .foreign import Foreign as Foreign
 from .foreign import Interpreted as Interpreted
 from .graph import Graph as Graph

@@ -28,6 +28,11 @@ def host_cpu() -> tuple[str, str]:
         return "generic", ""
 
 
+def has_wide_vectors() -> bool:
+    """Whether this CPU has 32 registers of 512 bits."""
+    return "+avx512f" in host_cpu()[1].split(",")
+
+
 class Kernel:
     """Runs `body` on C-contiguous arrays and integers, which it sees as `Memory` and `Lanes`.
 

@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from koopman_escape._vector.jit import has_wide_vectors
 from koopman_escape._vector.lanes import Lanes, Memory, repeat
-
-# 3 × 4 running sums and their operands fill sixteen vector registers.
-_TILE = 3, 4
 
 
 class TiledProduct:
@@ -18,49 +16,57 @@ class TiledProduct:
     """
 
     def __init__(self, needed: np.ndarray, length: int, dtype: Any) -> None:
-        self.width, self._length, self._shape = 32 // np.dtype(dtype).itemsize, length, needed.shape
-        self._counts = [-(-n // side) for n, side in zip(needed.shape, _TILE, strict=True)]
-        self._starts = 0, self._counts[0] * _TILE[0] * length
-        self.size = self._starts[1] + self._counts[1] * _TILE[1] * length
-        self.tiles = np.ascontiguousarray(np.unique(np.argwhere(needed) // _TILE, axis=0))
+        # A tile's running sums and their operands fill the 32 or 16 vector registers.
+        self._tile, vector_bytes = ((6, 4), 64) if has_wide_vectors() else ((3, 4), 32)
+        self.width = vector_bytes // np.dtype(dtype).itemsize
+        self._length, self._shape = length, needed.shape
+        self._counts = [-(-n // side) for n, side in zip(needed.shape, self._tile, strict=True)]
+        self.rows = [count * side for count, side in zip(self._counts, self._tile, strict=True)]
+        """Of each factor, in whole tiles."""
+        self._starts, self.size = (0, self.rows[0] * length), sum(self.rows) * length
+        chosen = np.zeros(self._counts, bool)
+        chosen[tuple((np.argwhere(needed) // self._tile).T)] = True
+        self.tiles = np.ascontiguousarray(np.argwhere(chosen))
 
     def place(self, factor: int, row: Any) -> Any:
         """Where a row of the left (0) or right (1) factor starts."""
-        tile = row // _TILE[factor]
-        within = row - tile * _TILE[factor]
-        return tile * (_TILE[factor] * self._length) + within * self.width + self._starts[factor]
+        tile = row // self._tile[factor]
+        within = row - tile * self._tile[factor]
+        return (
+            tile * (self._tile[factor] * self._length) + within * self.width + self._starts[factor]
+        )
 
     def along(self, factor: int, vector: Lanes) -> Lanes:
         """How far a vector lies from the start of its row."""
-        return vector * (_TILE[factor] * self.width)
+        return vector * (self._tile[factor] * self.width)
 
     def zeros(self, *leading: int) -> np.ndarray:
         """Sums for `emit` to add to."""
-        return np.zeros((*leading, len(self.tiles), *_TILE))
+        return np.zeros((*leading, len(self.tiles), *self._tile))
 
     def matrix(self, sums: np.ndarray) -> np.ndarray:
         """Only the needed entries mean anything."""
-        blocks = np.zeros((*self._counts, *_TILE))
+        blocks = np.zeros((*self._counts, *self._tile))
         blocks[tuple(self.tiles.T)] = sums
-        whole = blocks.swapaxes(1, 2).reshape(self._counts[0] * _TILE[0], -1)
+        whole = blocks.swapaxes(1, 2).reshape(self.rows)
         return whole[: self._shape[0], : self._shape[1]]
 
     def emit(
         self, factors: Memory, start: Lanes, tiles: Memory, sums: Memory, which: Lanes
     ) -> None:
         """Add the product of the factors at `start` to sums[which], in float64."""
-        (rows, columns), width = _TILE, self.width
+        (rows, columns), width = self._tile, self.width
 
         def tile(index: Lanes) -> None:
             firsts = [
-                start + tiles.load(index * 2 + k) * (_TILE[k] * self._length) + self._starts[k]
+                start + tiles.load(index * 2 + k) * (self._tile[k] * self._length) + self._starts[k]
                 for k in range(2)
             ]
 
             def accumulate(vector: Lanes, *running: Lanes) -> list[Lanes]:
                 a, b = (
                     [factors.load(first + (vector * side + n) * width, width) for n in range(side)]
-                    for first, side in zip(firsts, _TILE, strict=True)
+                    for first, side in zip(firsts, self._tile, strict=True)
                 )
                 return [s + a[n % rows] * b[n // rows] for n, s in enumerate(running)]
 
@@ -86,4 +92,6 @@ def _lane_totals(vectors: list[Lanes]) -> Lanes:
 
     first, second = (fold(vectors[k], vectors[k + 1], (0, width, 1, width + 1)) for k in (0, 2))
     totals = fold(first, second, (0, 1, width, width + 1))
-    return totals.take(range(4)) + totals.take(range(4, 8)) if totals.width == 8 else totals
+    while (half := totals.width // 2) >= 4:
+        totals = totals.take(range(half)) + totals.take(range(half, 2 * half))
+    return totals

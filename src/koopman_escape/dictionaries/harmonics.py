@@ -77,6 +77,6 @@ class Harmonics(Fitted):
                 waves = np.cumprod(np.broadcast_to(turn, (degree, len(x))), axis=0)
                 family = np.vstack([np.ones(len(x)), waves.real, waves.imag[::-1]])
             else:
-                family = np.array(self.polynomials.family(variable, x, degree))
+                family = self.polynomials.family(variable, x)
             features *= family[self._orders[:, variable]]
         return features

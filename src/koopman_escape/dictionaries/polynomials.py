@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
 from math import comb
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
+from koopman_escape._vector import PolynomialProducts, families_in_numpy
 from koopman_escape.dictionaries.base import Budget, Fitted, Periods, as_sample
 from koopman_escape.io.netcdf import described
 
 # A little weight spread over the whole range keeps the polynomials bounded between clusters
 # and defined for a variable with few distinct values.
 _BACKGROUND_WEIGHT = 1e-4
-_FEW_POINTS = 256  # up to here, a call for each function costs more than a copy of them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,30 +96,21 @@ class Polynomials(Fitted):
 
     @cached_property
     def recurrence(self) -> np.ndarray:
-        """The last arguments of `next_order`, of shape (variables, 2·degree, 3)."""
+        """a_k, 1/b_k and b_{k−1}/b_k, of shape (variables, 2·degree, 3)."""
         earlier = np.pad(self.b[:, :-1], ((0, 0), (1, 0))) if self.degree else self.b
         return np.stack([self.a, 1 / self.b, earlier / self.b], axis=-1)
 
-    def family(self, variable: int, x: np.ndarray, degree: int) -> list[np.ndarray]:
+    def family(self, variable: int, x: np.ndarray) -> np.ndarray:
         """p_0(x) … p_degree(x)."""
-        values = [x * 0, x * 0 + 1]
-        for coefficients in self.recurrence[variable, :degree].tolist():
-            values.append(next_order(x, *values[-2:], *coefficients))
-        return values[1:]
+        return families_in_numpy(self.recurrence[variable, : self.degree], x)
+
+    @cached_property
+    def products(self) -> PolynomialProducts:
+        return PolynomialProducts(self.recurrence[:, : self.degree], self.exponents)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The functions at points of shape (variables, n), of shape (functions, n)."""
-        points = np.asarray(points, dtype=float)
-        features = np.ones((self.size, points.shape[1]))
-        for variable, x in enumerate(points):
-            family = self.family(variable, x, self.degree)
-            if len(x) <= _FEW_POINTS:
-                features *= np.array(family)[self.exponents[:, variable]]
-                continue
-            for row, exponent in zip(features, self.exponents[:, variable], strict=True):
-                if exponent:
-                    row *= family[exponent]
-        return features
+        return self.products(np.asarray(points, dtype=float))
 
     def linearisation(self, variable: int) -> np.ndarray:
         """c[i, j, k] in p_i p_j = Σ_k c[i, j, k] p_k, for i, j ≤ degree."""
@@ -137,11 +128,6 @@ def degree_within(kind: type[Fitted], periods: Periods, budget: Budget) -> tuple
     sizes = {degree: kind.count(periods, degree) or 0 for degree in budget.degrees}
     allowed = [d for d, size in sizes.items() if size <= min(budget.functions, budget.supported)]
     return max(allowed, default=budget.degrees[0]), min(sizes.values()) <= budget.functions
-
-
-def next_order(x: Any, previous: Any, current: Any, centre: Any, scale: Any, ratio: Any) -> Any:
-    """p_{k+1} from p_{k−1} and p_k, for arrays or vector lanes."""
-    return (x - centre) * scale * current - previous * ratio
 
 
 def _recurrence(values: np.ndarray, length: int) -> Sequence[np.ndarray]:

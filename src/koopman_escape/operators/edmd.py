@@ -3,7 +3,7 @@
 Williams, Kevrekidis and Rowley, J. Nonlinear Sci. 25, 1307 (2015).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -12,7 +12,6 @@ import numpy as np
 
 from koopman_escape.dictionaries.base import BLOCK, Functions
 from koopman_escape.errors import InputError
-from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.spectrum import Spectrum, build_spectrum, mode_order
 
 # Directions of G below this share of its largest eigenvalue hold only rounding error.
@@ -70,11 +69,6 @@ class EdmdAccumulator:
             x, y, self._filled = x[:, taken:], y[:, taken:], self._filled + taken
             if self._filled == BLOCK:
                 self._sums, self._filled = self.sums(), 0
-
-    def new_trajectory(self) -> Callable[[np.ndarray], None]:
-        """A function that adds the consecutive frames of one trajectory, chunk by chunk."""
-        cutter = PairCutter(1)
-        return lambda frames: self.add(*cutter.cut(frames))
 
     def sums(self) -> EdmdSums:
         """Everything added so far."""

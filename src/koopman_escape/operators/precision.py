@@ -1,8 +1,17 @@
 """Whether sums whose products were taken in single precision can be trusted."""
 
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+
 import numpy as np
 
 from koopman_escape.operators.edmd import EdmdSums, whitening
+
+
+def is_precise(groups: Sequence[EdmdSums], most_reach: float) -> bool:
+    total = reduce(add, groups)
+    return not total.pairs or rounding_reach(total) <= most_reach
 
 
 def rounding_reach(sums: EdmdSums) -> float:

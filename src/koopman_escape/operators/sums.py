@@ -1,8 +1,7 @@
 """From chunks of trajectories to each group's sums over pairs, whatever the source."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import gcd
 from typing import Any
 
@@ -24,7 +23,7 @@ class Pairing:
     lag: int
     stride: int
     kernel: PlanarKernel | None = None
-    """The fast way for pairs laid end to end, in trajectories without gaps and of one group."""
+    """The fast way for polynomials of two variables, in single precision."""
 
     def accumulator(self) -> Any:
         if isinstance(self.dictionary, Indicators):
@@ -74,19 +73,14 @@ class PairSums:
 
     def _batcher(self, trajectory: int, index: int) -> Batcher:
         pairing = self._pairings[index]
-
-        def accumulator() -> Any:
-            return self._accumulators[self._group_of[trajectory]][index]
-
-        if pairing.kernel:
-            return Batcher(pairing.lag, accumulator().new_trajectory())
         every = gcd(pairing.lag, pairing.stride)
         cutter = PairCutter(pairing.lag // every, pairing.stride // every)
-        return Batcher(every, partial(_add_pairs, accumulator, cutter))
 
+        def add(frames: np.ndarray) -> None:
+            apart = [pairing.lag // every * frames[0, 0].size] if pairing.kernel else []
+            self._accumulators[self._group_of[trajectory]][index].add(*cutter.cut(frames), *apart)
 
-def _add_pairs(accumulator: Callable[[], Any], cutter: PairCutter, frames: np.ndarray) -> None:
-    accumulator().add(*cutter.cut(frames))
+        return Batcher(every, add)
 
 
 def sum_pairs(chunks: Iterable[Chunk], pairings: Sequence[Pairing]) -> list[tuple[Any, ...]]:

@@ -29,8 +29,8 @@ class Run(System):
 
 class Sampling(Run):
     until: Literal["arrival", "end", "transitions"]
-    """A trajectory stops in another well, after `expected_frames`, or with its whole group."""
+    """A trajectory stops in another well, or after `expected_frames`."""
     transitions: int | None = None
-    """That a group makes before it stops."""
+    """Only in files of release 0.1, whose groups ran until they had made so many."""
     look_every: int | None = None
     """Frames between looks for arrivals; by default from the Eyring–Kramers law."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from koopman_escape.chunks import Chunk
-from koopman_escape.errors import InputError, option
+from koopman_escape.errors import InputError
 from koopman_escape.progress import Forecast
 from koopman_escape.simulate import swarm as packs
 from koopman_escape.simulate.plans import Sampling
@@ -39,9 +39,9 @@ class Source:
     def chunks(self, groups: range) -> Iterator[Chunk]:
         plan = self._plan
         steps = plan.members * plan.expected_frames * plan.stride * len(groups) / plan.groups
-        whole = self._until_arrival(groups) if plan.until == "arrival" else self._by_group(groups)
+        run = self._until_arrival if plan.until == "arrival" else self._to_the_end
         with Forecast("Training", steps) as forecast:
-            for chunk in whole:
+            for chunk in run(groups):
                 yield chunk
                 forecast.update(chunk.values[0].size * plan.stride)
 
@@ -62,23 +62,21 @@ class Source:
                 )
         LOG.info("lanes were %.0f %% full", 100 * swarm.member_steps / swarm.lane_steps)
 
-    def _by_group(self, groups: range) -> Iterator[Chunk]:
-        """A group's trajectories fill one vector, and stop together."""
-        plan = self._plan
-        for group in groups:
-            swarm, wells, _ = self._simulator.start([group])
-            for pack in self._packs(swarm):
-                lanes, done = pack.lanes, False
-                if plan.until == "end":
-                    left = plan.expected_frames - pack.earlier_frames
-                    lanes, done = np.ascontiguousarray(lanes[:, :left]), left <= self._frames
+    def _to_the_end(self, groups: range) -> Iterator[Chunk]:
+        """A group is one pack, and as many run side by side as the stepper takes."""
+        plan, together = self._plan, self._simulator.stepper.packs
+        for first in range(0, len(groups), together):
+            swarm, wells, group_of = self._simulator.start(groups[first : first + together])
+            for pack in swarm.chunks(self._frames, plan.stride):
+                group, lanes = int(group_of[pack.members[0]]), pack.lanes
+                left = plan.expected_frames - pack.earlier_frames
+                if done := left <= self._frames:
+                    lanes = np.ascontiguousarray(lanes[:, :left])
+                    swarm.retire(pack.members)
                 found = self._arrivals.follow(wells, pack.members, lanes, self._every)
                 self.transitions[group] += int(found[0].sum())
-                done = done or self.transitions[group] >= (plan.transitions or np.inf)
                 yield Chunk(self._observe(lanes), group, group, done, done)
-                if done:
-                    break
-            LOG.info("group %d of %d done", groups.index(group) + 1, len(groups))
+            LOG.info("%d of %d groups done", min(first + together, len(groups)), len(groups))
 
     def _packs(self, swarm: packs.Swarm) -> Iterator[packs.Chunk]:
         plan = self._plan
@@ -87,6 +85,6 @@ class Source:
             if pack.earlier_frames > limit:
                 raise InputError(
                     f"At {plan.parameters}, transitions are over {_PATIENCE} times rarer than "
-                    f"expected. Use stronger noise, or set {option('duration')}."
+                    "expected. Use stronger noise."
                 )
             yield pack

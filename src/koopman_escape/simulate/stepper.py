@@ -40,10 +40,13 @@ class Stepper:
         self._deviation = float(np.clip(np.abs(sizes).max(), 1e-12, 1e12))
         self._mixing = sizes / self._deviation
         self.kernel = StepKernel(self._step, model.dimension, self.normals, self._deviation)
-        # A long chain of operations on few variables leaves the processor room for more members.
+        # Each step waits for the last. With few variables that leaves room for more members, and
+        # the more so the longer the chain of operations is.
         graphs = [formula.graph for formula in model.formulas]
-        waits = all(graphs) and not all(graph and graph.is_arithmetic for graph in graphs)
-        self.packs = MOST_PACKS if waits and model.dimension <= 4 else 1
+        is_short = all(graph and graph.is_arithmetic for graph in graphs)
+        has_room = all(graphs) and model.dimension <= 4
+        self.packs = (2 if is_short else MOST_PACKS) if has_room else 1
+        self.lane_steps = 0
         self._sampled = self._truncated = self._until_sample = 0
 
     def advance(
@@ -63,6 +66,7 @@ class Stepper:
         `width` of 2 or 4 times WIDTH, every array has a leading axis of so many packs.
         """
         self.kernel(state, streams, out, stride, width, extents)
+        self.lane_steps += width * out.shape[-2] * stride
         if self.model.diffusion.formula:
             self._until_sample -= out.shape[-2] * stride
             if self._until_sample < 0:

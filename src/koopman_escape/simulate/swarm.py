@@ -65,9 +65,10 @@ class Swarm:
         while running := int(np.count_nonzero(self._running)):
             members, state, streams = self._pack()
             while np.count_nonzero(self._running) == running:
-                pack, steps = 0, (done + frames) * stride
+                pack, coming = 0, frames * stride * running
                 while pack < len(members):
-                    width = self._width(running - pack * WIDTH, steps * running, done * stride)
+                    work = stepper.lane_steps + coming
+                    width = self._width(running - pack * WIDTH, work, done * stride)
                     # Several packs at once have an axis more.
                     these, room = (pack, 0) if width <= WIDTH else _packs(pack, width // WIDTH)
                     bounds = None if extents is None else extents[room]

@@ -12,6 +12,7 @@ from .measures.modes import modes_dataset as modes_dataset
 from .measures.network import network_dataset as network_dataset
 from .measures.paths import paths_dataset as paths_dataset
 from .measures.residuals import residuals_dataset as residuals_dataset
+from .measures.seeds import seeds_dataset as seeds_dataset
 from .measures.stopped import stopped_dataset as stopped_dataset
 from .measures.trajectory import trajectory_dataset as trajectory_dataset
 from .parallel import run_all as run_all

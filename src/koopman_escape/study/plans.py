@@ -11,6 +11,12 @@ class Summary(Plan):
     min_events: int
 
 
+class Repeats(Plan):
+    plans: Plans
+    seeds: list[int]
+    min_events: int
+
+
 class Weighing(System):
     seed: int
     tolerance: float

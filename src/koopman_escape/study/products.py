@@ -97,6 +97,13 @@ PRODUCTS = {
         {"spectra": "paper/residuals reference/reference"},
         double_well=True,
     ),
+    "seeds": Product(
+        "seeds",
+        "seeds seed_fits",
+        {"grid": "paper/seeds_euler_maruyama paper/seeds_heun reference/reference"},
+        double_well=True,
+        fits=True,
+    ),
     "prefactor": Product(
         "prefactor",
         "prefactor",

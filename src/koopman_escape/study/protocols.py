@@ -4,13 +4,18 @@ from collections.abc import Callable
 from fractions import Fraction
 from math import ceil, gcd
 
-from koopman_escape.analysis.simulated.planning import Effort, Planner, converged_plans
+from koopman_escape.analysis.simulated.planning import (
+    EVENTS_IN_A_GROUP,
+    Effort,
+    Planner,
+    converged_plans,
+)
 from koopman_escape.analysis.simulated.plans import Counted, Estimation, Plans, Summed, Training
 from koopman_escape.chunks import GROUPS
 from koopman_escape.dictionaries.choice import Choice
 from koopman_escape.errors import InputError
 from koopman_escape.simulate.stepper import WIDTH
-from koopman_escape.study.settings import Case, Settings
+from koopman_escape.study.settings import Case, Paper, Settings
 
 _LAGS_IN_AN_ESCAPE = 500
 
@@ -18,14 +23,17 @@ _LAGS_IN_AN_ESCAPE = 500
 def converged(settings: Settings, planner: Planner) -> Plans:
     given = settings.converged.model_dump(exclude={"states"})
     killed = "killed" in settings.products
-    return converged_plans(
-        planner, Effort(**given, lags_in_an_escape=_LAGS_IN_AN_ESCAPE, killed=killed)
+    # More groups for more data, so that shards can share them.
+    groups = 0 if given["duration"] else ceil(given["transitions"] / EVENTS_IN_A_GROUP)
+    effort = Effort(
+        **given, lags_in_an_escape=_LAGS_IN_AN_ESCAPE, killed=killed, groups=max(groups, GROUPS)
     )
+    return converged_plans(planner, effort)
 
 
 class PaperProtocol:
-    def __init__(self, settings: Settings, planner: Planner) -> None:
-        self._paper, self._planner = settings.paper, planner
+    def __init__(self, paper: Paper, planner: Planner) -> None:
+        self._paper, self._planner = paper, planner
 
     def plans(self) -> Plans:
         paper, training = self._paper, self._training()
@@ -121,6 +129,6 @@ def _is_multiple(span: float, step: float) -> bool:
 
 
 PROTOCOLS: dict[str, Callable[[Settings, Planner], Plans]] = {
-    "paper": lambda settings, planner: PaperProtocol(settings, planner).plans(),
+    "paper": lambda settings, planner: PaperProtocol(settings.paper, planner).plans(),
     "converged": converged,
 }

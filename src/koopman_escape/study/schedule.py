@@ -14,9 +14,10 @@ from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.models.system import System, plain_parameters
 from koopman_escape.progress import duration
+from koopman_escape.simulate.integrators import INTEGRATORS
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.pilots import remembered_scales
-from koopman_escape.study.plans import Modes, Solving, Summary, Weighing, WeightedSummary
+from koopman_escape.study.plans import Modes, Repeats, Solving, Summary, Weighing, WeightedSummary
 from koopman_escape.study.protocols import PROTOCOLS, PaperProtocol
 from koopman_escape.study.scope import Scope
 
@@ -56,7 +57,7 @@ class Schedule:
             return plans.training if stage == "ensemble" else plans.detection
         if protocol != "paper":
             raise InputError(f"The {protocol} protocol has no {stage}.nc. Ask for ensemble.nc.")
-        paper = PaperProtocol(self._settings, self._planner(protocol, point))
+        paper = PaperProtocol(self._settings.paper, self._planner(protocol, point))
         return paper.sweep(self._is_varied(point)) if stage == "sweep" else paper.snapshots()
 
     def summary(self, protocol: str, point: str) -> Summary:
@@ -65,6 +66,16 @@ class Schedule:
             point=dict(self._scope.grid.point(point)),
             methods=self._scope.methods,
             min_events=self._settings.statistics.min_events,
+        )
+
+    def repeats(self, point: str, integrator: str) -> Repeats:
+        settings = self._settings
+        paper = settings.paper.model_copy(update={"integrator": integrator})
+        protocol = PaperProtocol(paper, self._planner("paper", point))
+        return Repeats(
+            plans=protocol.plans().for_escapes(),
+            seeds=list(range(settings.seed, settings.seed + paper.seeds)),
+            min_events=settings.statistics.min_events,
         )
 
     def weighing(self, point: str) -> Weighing:
@@ -107,6 +118,11 @@ class Schedule:
         if protocol == "weighted":
             weighted = self._settings.weighted
             groups, seconds = weighted.replicas, expected_seconds(scales, weighted.tolerance)
+        elif stage.startswith("seeds_"):
+            repeats = self.repeats(point, stage.removeprefix("seeds_"))
+            training, detection = repeats.plans.training, repeats.plans.detection
+            each = prices.training(training) + prices.detection(detection, training)
+            groups, seconds = 1, each * len(repeats.seeds)
         elif isinstance(plan := self.run(protocol, point, stage), Training):
             groups, seconds, stored = plan.groups, prices.training(plan), prices.group_bytes(plan)
             least = ceil(groups / _MOST_GROUPS_IN_A_SHARD)
@@ -146,6 +162,8 @@ class Schedule:
         runs += [(*each, "flux") for each in scope.summarised() if each[0] == "weighted"]
         if {"paper", "checks", "residuals"} & set(scope.products):
             runs += product(["paper"], scope.points_of("spectra"), ["sweep"])
+        if "seeds" in scope.products:
+            runs += product(["paper"], scope.grid.points, [f"seeds_{name}" for name in INTEGRATORS])
         return list(dict.fromkeys(runs))
 
     def _find_scales(self, point: str) -> Scales:

@@ -51,6 +51,7 @@ Product = Literal[
     "instantons",
     "residuals",
     "prefactor",
+    "seeds",
 ]
 
 
@@ -125,6 +126,7 @@ class Paper(Section):
     ]
     escapes: Members = 100
     look_every: Count | Literal["lag"] = 1
+    seeds: Annotated[Count, Field(ge=3)] = 10
     ulam: PaperUlam = PaperUlam()
     maps_alpha: Positives = [0.25, 0.3, 0.35]
     spectra: PaperSpectra = PaperSpectra()

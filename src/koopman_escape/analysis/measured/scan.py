@@ -6,13 +6,20 @@ import numpy as np
 
 from koopman_escape.chunks import GROUPS
 from koopman_escape.dictionaries.base import Dictionary, Functions, Indicators
+from koopman_escape.dictionaries.polynomials import Polynomials
+from koopman_escape.dictionaries.transformed import Transformed
 from koopman_escape.operators.fits import Fit, fit_lags
+from koopman_escape.operators.planar import PlanarKernel
+from koopman_escape.operators.precision import is_precise
 from koopman_escape.operators.sums import Pairing, sum_pairs
 from koopman_escape.series.source import chunks_of
 from koopman_escape.series.trajectories import Series
 
 _PLENTY = 50_000
 _SCAN_BYTES = 200e6
+# Outliers and fine sampling bring measurements nearer to the bound than simulations come.
+_MOST_ROUNDING = 1e-4
+_WORTH_COMPILING = 3e8  # products at one lag
 
 
 def scan_lags(series: Series, dictionary: Dictionary, lags: list[int]) -> dict[int, Fit]:
@@ -59,5 +66,18 @@ def _scan_stride(series: Series, dictionary: Dictionary) -> int:
 def _sums(
     series: Series, dictionary: Dictionary, strides: dict[int, int], task: str
 ) -> dict[int, Any]:
-    pairings = [Pairing(dictionary, lag, stride) for lag, stride in strides.items()]
-    return dict(zip(strides, sum_pairs(chunks_of(series, task), pairings), strict=True))
+    def summed(lags: list[int], kernel: PlanarKernel | None) -> dict[int, Any]:
+        pairings = [Pairing(dictionary, lag, strides[lag], kernel) for lag in lags]
+        return dict(zip(lags, sum_pairs(chunks_of(series, task), pairings), strict=True))
+
+    kernel = _kernel(dictionary, series.frames)
+    sums = summed(list(strides), kernel)
+    rough = [lag for lag in sums if kernel and not is_precise(sums[lag], _MOST_ROUNDING)]
+    return sums | summed(rough, None) if rough else sums
+
+
+def _kernel(dictionary: Dictionary, frames: int) -> PlanarKernel | None:
+    functions = dictionary.functions if isinstance(dictionary, Transformed) else dictionary
+    if not isinstance(functions, Polynomials) or len(functions.a) != 2:
+        return None
+    return PlanarKernel(functions) if frames * functions.size**2 > _WORTH_COMPILING else None

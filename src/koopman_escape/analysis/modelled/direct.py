@@ -50,19 +50,18 @@ class Direct:
     def __init__(self, planner: Planner, options: RunOptions) -> None:
         self._planner, self._scales, self._options = planner, planner.scales, options
         self._effort = Effort(
-            transitions=options.events,
+            transitions=options.events * (len(self._scales) - 1),
             escapes=options.events * len(self._scales),
             step_fraction=STEP_FRACTION,
             step_heating=STEP_HEATING,
             lags_in_an_escape=_LAGS_IN_AN_ESCAPE,
             rungs_below=1 if len(self._scales) == 2 else 6,
-            fixed_length=True,
             **options.model_dump(include={"dictionary", "dt", "lag", "duration"}),
         )
         self._plans = converged_plans(planner, self._effort)
         if "events" not in options.model_fields_set:
             spare = _SPARE_SECONDS / Prices(self._scales, False).training(self._plans.training)
-            more = options.events * int(np.clip(spare, 1, _MOST_SPARE))
+            more = self._effort.transitions * int(np.clip(spare, 1, _MOST_SPARE))
             self._plans = converged_plans(planner, replace(self._effort, transitions=more))
 
     def seconds(self, measured: bool) -> float:

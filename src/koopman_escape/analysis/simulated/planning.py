@@ -26,7 +26,7 @@ from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.source import looking_interval
 from koopman_escape.simulate.stepper import WIDTH
 
-_EVENTS_IN_A_GROUP = 50
+EVENTS_IN_A_GROUP = 50
 _STEPS_IN_A_FRAME = 10
 _MOST_POLYNOMIALS, _LOWEST_DEGREE = 300, 4
 _TRIALS, _PATHS = 4, 256  # from each crossing; from each well
@@ -84,7 +84,7 @@ class Planner:
     ) -> Detection:
         # With long pauses between looks, a crossing is seen only once it has become a transition.
         wait = np.mean(self.escape_times) * (2 if how.get("trials") and stride > 1 else 1)
-        groups = max(ceil(members / _EVENTS_IN_A_GROUP), 1)
+        groups = max(ceil(members / EVENTS_IN_A_GROUP), 1)
         paths = min(_PATHS, members // len(self.scales)) if how.get("trials") else 0
         return Detection(
             **self.run("escapes", integrator, dt, stride),
@@ -102,6 +102,7 @@ class Effort:
     """The fields that are None are chosen from the model's scales."""
 
     transitions: int
+    """The training lasts as long as so many are expected to take."""
     escapes: int
     step_fraction: float
     step_heating: float
@@ -116,8 +117,7 @@ class Effort:
     """Ulam's, for a model in the plane. With two wells their φ₂ times the escapes."""
     symmetric: bool = False
     killed: bool = False
-    fixed_length: bool = False
-    """Whether the training runs for the time that its transitions are expected to take."""
+    groups: int = GROUPS
     dt: float | None = None
     lag: float | None = None
     duration: float | None = None
@@ -177,16 +177,9 @@ class _Rules:
         )
 
     def _length(self) -> dict[str, Any]:
-        effort = self._effort
-        groups = max(GROUPS, ceil(effort.transitions / _EVENTS_IN_A_GROUP))
-        size = {"groups": groups, "members": groups * WIDTH}
-        stay = 2 * np.mean(self._times) / self._frame
-        if not (effort.duration or effort.fixed_length):
-            each = ceil(effort.transitions / groups)
-            frames = ceil(stay * each / WIDTH)
-            return size | {"until": "transitions", "transitions": each, "expected_frames": frames}
-        members = GROUPS * WIDTH
-        needed = stay * effort.transitions * (len(self._times) - 1) / members
+        """Fixed beforehand: a run that ends at a transition would make 1/|λ₂| too long."""
+        effort, members = self._effort, self._effort.groups * WIDTH
+        needed = 2 * np.mean(self._times) / self._frame * effort.transitions / members
         length = max(float(needed), 8.0 * self._ladder[-1])
         if (
             effort.duration
@@ -198,7 +191,7 @@ class _Rules:
                 f"shorter {option('lag')}."
             )
         return {
-            "groups": GROUPS,
+            "groups": effort.groups,
             "members": members,
             "until": "end",
             "expected_frames": ceil(length),

@@ -10,7 +10,7 @@ from koopman_escape.operators.fits import fit_lags
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.states.partition import partition
 
-_SURVEY = Effort(400, 0, 0.12, 0.05, lags_in_an_escape=1000, fixed_length=True)
+_EVENTS = 400  # for each slow mode
 _MOST_STEPS = 1e11
 
 
@@ -23,7 +23,8 @@ def with_states(scales: Scales, states: int) -> Scales:
     if states == len(scales):
         return scales
     system = System(model=model.name, parameters=plain_parameters(model))
-    plan = converged_plans(Planner(system, scales, 0, "survey"), _SURVEY).training
+    effort = Effort(_EVENTS * (len(scales) - 1), 0, 0.12, 0.05, lags_in_an_escape=1000)
+    plan = converged_plans(Planner(system, scales, 0, "survey"), effort).training
     if (
         plan.members * plan.expected_frames * plan.stride > _MOST_STEPS
         or not model.is_observed_directly

@@ -2,8 +2,6 @@
 
 import logging
 from collections import defaultdict
-from functools import reduce
-from operator import add
 
 import numpy as np
 
@@ -16,7 +14,7 @@ from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.models.system import observed_periods
 from koopman_escape.operators.pairs import Batcher, PairCutter
 from koopman_escape.operators.planar import PlanarKernel
-from koopman_escape.operators.precision import rounding_reach
+from koopman_escape.operators.precision import is_precise
 from koopman_escape.operators.sums import Pairing, PairSums
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.simulator import Simulator, share
@@ -45,16 +43,12 @@ def train(
 
     single = plan.float32 and bool(plan.window) and isinstance(dictionary, Polynomials)
     groups = tallied(single)
-    if single and (reach := _rounding_reach(groups)) > _MOST_ROUNDING:
-        LOG.info("single precision may move eigenvalues by %.0e: running again in double", reach)
+    by_lag = zip(*(group.sums for group in groups), strict=True)
+    if single and not all(is_precise(sums, _MOST_ROUNDING) for sums in by_lag):
+        LOG.info("single precision may move eigenvalues: running again in double")
         groups = tallied(False)
     # Early enough that few have left: where each well lies among the observed variables.
     return Ensemble(plan, dictionary, settling[:, :, 3], groups)
-
-
-def _rounding_reach(groups: list[Group]) -> float:
-    totals = [reduce(add, sums) for sums in zip(*(group.sums for group in groups), strict=True)]
-    return max((rounding_reach(total) for total in totals if total.pairs), default=0)
 
 
 class Tally:

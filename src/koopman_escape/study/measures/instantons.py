@@ -86,8 +86,6 @@ def _short_lagged(plan: Training) -> Training:
             "look_every": plan.look_every and ceil(plan.look_every * plan.stride / _STEPS_IN_A_LAG),
             "groups": GROUPS,
             "members": GROUPS * WIDTH,
-            "until": "end",
-            "transitions": None,
             "expected_frames": ceil(duration / (_STEPS_IN_A_LAG * plan.dt * GROUPS * WIDTH)),
             "edmd": (Summed(lag=1, degree=plan.edmd[0].degree),),
             "boxes": None,
