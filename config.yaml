@@ -8,7 +8,7 @@ grid:               # every combination of these parameters is run
   mu: [0, 1, 5, 10]
   alpha: [0.2, 0.225, 0.25, 0.275, 0.3]
 protocols: auto  # [paper, converged, weighted] for the double well, else [converged]
-products: auto   # [paper, checks, weak_noise] for the double well, else [overview, wells]
+products: auto   # [paper, checks, limits, weak_noise] for the double well, else [overview, wells]
 
 # The paper's own protocol, biases included. In a list of cases the first that fits applies;
 # mu_up_to bounds |μ|. A single number serves for every point.
@@ -47,13 +47,14 @@ paper:
     pairs:
       - {mu_up_to: 1, value: 19.04e+7}
       - {value: 2.86e+7}
+    limit_alpha: [0.1, 0.125, 0.15, 0.2, 0.25]  # to which the exact spectrum is followed
     sweep_mu: [1, 10]  # figure 9's columns, as far as they are on the grid
     sweep_degrees: [10, 12, 14]
     sweep_lags: [0.0025, 0.005, 0.01]
 
 # The same estimators without the biases; docs/method.md gives the rules.
 converged:
-  transitions: 1000    # the training of each point lasts as long as so many are expected to take
+  transitions: 1000    # that each point's training, of fixed length, is sized to exceed
   escapes: 1000        # at each point, shared by the wells
   step_fraction: 0.12  # the step is at most this share of the fastest timescale in a well
   step_heating: 0.015  # and heats a rotation so little that τ changes by at most this share

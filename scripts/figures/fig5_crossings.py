@@ -1,11 +1,9 @@
 """Figure 5: where members crossed the zero of φ₂."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from koopman_escape.paper import false_zeros
 from koopman_escape.report import PAGE, WELLS, curves, legend, level_line, panels, plane, title
-
-FALSE_ZERO = 0.2  # a crossing this far from the true boundary is marked
 
 
 def draw(results):
@@ -21,10 +19,8 @@ def draw(results):
         escapes = results.netcdf("paper/escapes", **point)
         paths = results.netcdf("reference/paths", mu=point["mu"], alpha=alpha)
         curves(ax, paths, "boundary", width=0.5)
-        boundary = paths.boundary.values.T
-        exits = escapes.point.values[:, escapes.escaped == 1]
-        distances, _ = KDTree(boundary[np.isfinite(boundary).all(axis=1)]).query(exits.T)
-        astray = exits[:, distances > FALSE_ZERO]
+        exact = results.netcdf("reference/reference", **point)
+        astray = escapes.point.values[:, false_zeros(escapes, exact)]
         ax.plot(*astray, "ko", mfc="none", ms=5, mew=0.4, label="false zero")
         for well, (colour, side) in enumerate(zip(WELLS, ("left", "right"), strict=True)):
             crossed = escapes.point.values[:, (escapes.well == well) & (escapes.escaped == 1)]

@@ -1,8 +1,9 @@
 """EDMD's eigenvalues by their residuals, and residual against the distance to an exact one."""
 
+import numpy as np
 from matplotlib.colors import LogNorm
 
-from koopman_escape.paper import BELIEVABLE, MATCH, make_table
+from koopman_escape.paper import MATCH, make_table
 from koopman_escape.report import BLUE, GREY, estimates, legend, panels, title
 from koopman_escape.study import select
 
@@ -15,12 +16,14 @@ def draw(results):
             results.netcdf("reference/reference", **point).eigenvalue.values,
             data.eigenvalue.values,
         )
-        above.plot(exact.real, exact.imag, "ko", mfc="none", ms=5.5, mew=0.4, label="exact")
         shown = values.real >= exact.real.min()
+        values, is_real = values[shown], not exact.imag.round(6).any()
+        heights = [np.arange(1, len(z) + 1) if is_real else z.imag for z in (exact, values)]
+        above.plot(exact.real, heights[0], "ko", mfc="none", ms=5, mew=0.4, label="exact")
         colours = {"c": data.residual[shown].clip(0.1), "norm": LogNorm(0.1, 30), "cmap": "plasma"}
-        image = above.scatter(values[shown].real, values[shown].imag, 9, lw=0, zorder=3, **colours)
-        reach = 1.1 * max(abs(exact.imag).max(), abs(values[shown].imag).max(), 1)
-        above.set(title=title(point), xlabel=r"$\mathrm{Re}\,\lambda$", ylim=(-reach, reach))
+        image = above.scatter(values.real, heights[1], 9, lw=0, zorder=3, **colours)
+        above.set(title=title(point), xlabel=r"$\mathrm{Re}\,\lambda$")
+        above.set_ylabel("mode" if is_real else r"$\mathrm{Im}\,\lambda$", labelpad=0)
         own = select(table, mu=point["mu"])
         distance = own.distance_to_exact.clip(1e-3)
         below.plot(distance, own.with_variance, "+", color=GREY, mew=0.6, label="with the variance")
@@ -28,7 +31,7 @@ def draw(results):
         estimates(
             below, distance, *bounds, color=BLUE, marker="o", markersize=2.5, label="residual"
         )
-        below.axhline(BELIEVABLE, color="k", linewidth=0.5, linestyle=":")
+        below.axhline(own.threshold[0], color="k", linewidth=0.5, linestyle=":")
         below.axvline(MATCH, color="k", linewidth=0.5, linestyle=":")
         below.set(
             xscale="log",
@@ -37,7 +40,6 @@ def draw(results):
             xlim=(7e-4, 20),
             ylim=(0.02, 100),
         )
-    axes[0, 0].set_ylabel(r"$\mathrm{Im}\,\lambda$")
     axes[1, 0].set_ylabel("residual")
     figure.colorbar(image, ax=axes[0], label="residual", extend="both")
     legend(figure)

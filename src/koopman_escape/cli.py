@@ -1,6 +1,7 @@
 """The `koopman-escape` command."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -20,11 +21,15 @@ from koopman_escape.analysis.modelled.options import RunOptions
 from koopman_escape.errors import InputError, naming_flags
 from koopman_escape.report.text import printable
 
+# With Python's 700, the collector spends a tenth of a short run on walking through the imports.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     parser = _parser()
     known, rest = parser.parse_known_args(arguments)
     given = vars(known)

@@ -47,11 +47,13 @@ def test_three_wells_and_their_rates(tmp_path):
 
 def test_kernels_find_the_hidden_well(tmp_path):
     converged = {"transitions": 200, "centres": 60}
-    summary, ensemble = trained(tmp_path, "mu1_alpha0.3", model="hidden_well", converged=converged)
+    config = {"model": "hidden_well", "grid": {"gain": 10}, "converged": converged}
+    summary, ensemble = trained(tmp_path, "gain10", **config)
     settings = summary.settings() | {"methods": ["edmd"]}
     edmd = estimate_point(settings, {"ensemble": ensemble}).datasets["edmd"]
     assert float(edmd.timescale[0]) == pytest.approx(429.42, rel=4 / np.sqrt(200))
-    assert holdout_dataset(summary.plans.training.settings(), edmd).accuracy > 0.98
+    holdout = holdout_dataset(summary.plans.training.settings(), edmd)
+    assert holdout.accuracy > 0.98 and holdout.first_component_accuracy < 0.6
 
 
 def test_the_saddle_mode_is_found_by_its_shape_wherever_it_stands():

@@ -63,7 +63,7 @@ def test_three_wells(study):
 def test_many_dimensions(study):
     holdout = table(study, "many_dimensions", "holdout")
     np.testing.assert_allclose(holdout.tau, [429.42] * 2, rtol=0.15)
-    assert (holdout.accuracy > 0.98).all()
+    assert (holdout.accuracy > 0.98).all() and (holdout.first_component_accuracy < 0.6).all()
     times = pd.read_csv(study.folder / "results/many_dimensions/tables/exit_times.csv")
     escapes = times[times.method == "escapes"]
     np.testing.assert_allclose(escapes.tau, [429.42] * 2, rtol=4 / np.sqrt(2000))
@@ -77,9 +77,23 @@ def test_full_prefactor(study):
 
 
 @pytest.mark.presets
+def test_seeds_at_a_small_size(study):
+    grid, paper = {"mu": [0, 5], "alpha": [0.3, 0.4]}, {"seeds": 4, "dt": 0.001, "lag": 0.05}
+    study.run(preset="seeds", config={"grid": grid, "paper": paper})
+    barriers = pd.read_csv(study.folder / "results/seeds/tables/seeds.csv").query(
+        "quantity == 'barrier'"
+    )
+    # Four standard errors of a slope between two means of 400 exponential times.
+    np.testing.assert_allclose(barriers["mean"], barriers.exact, atol=4 * np.sqrt(2 / 400) / 9.7)
+    assert len(barriers) == 4 and (barriers.seeds == 4).all()
+
+
+@pytest.mark.presets
 def test_residuals(study):
     modes = table(study, "residuals", "residuals")
     present, lacking = modes[modes.in_reference], modes[~modes.in_reference]
     assert min(len(present), len(lacking)) > 20
     assert lacking.believed.mean() < 0.1 and modes[modes["mode"] == 2].believed.all()
+    first_pairs = modes[modes["mode"].isin([3, 5]) & (modes.mu > 0)]
+    assert len(first_pairs) == 6 and first_pairs.believed.all()
     assert (lacking.residual.values[:, None] > present.residual.values).mean() > 0.8

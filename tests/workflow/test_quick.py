@@ -81,7 +81,7 @@ def test_each_job_has_a_log_and_a_benchmark_and_the_run_states_its_cost(quick):
     assert len(benchmarks) == quick.output.count("logged in")
     assert all("finished" in path.with_suffix(".log").read_text() for path in benchmarks)
     assert (
-        "group 20 of 20 done" in (quick.results / "logs/paper/mu0_alpha0.3/sweep.log").read_text()
+        "20 of 20 groups done" in (quick.results / "logs/paper/mu0_alpha0.3/sweep.log").read_text()
     )
     assert "Expected cost of the whole study" in quick.output
 

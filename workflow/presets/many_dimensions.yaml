@@ -5,5 +5,6 @@ grid:
   dimension: [20, 50]
   mu: [1]
   alpha: [0.3]
+  gain: [10]
 products: [holdout]
 converged: {escapes: 2000}

@@ -9,7 +9,7 @@ paper:
   escapes: 40
   ulam: {snapshots: 2.0e+6}
   maps_alpha: [0.3, 0.35]
-  spectra: {pairs: 4.0e+6}
+  spectra: {pairs: 4.0e+6, limit_alpha: [0.15]}
 converged: {transitions: 300, escapes: 200, boxes: [64, 64]}
 weighted: {alpha: [0.15, 0.3], tolerance: 0.06}
 statistics: {resamples: 200}

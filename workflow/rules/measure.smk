@@ -345,3 +345,35 @@ rule seeds:
         MESSAGE
     script:
         "../../scripts/seeds.py"
+
+
+LIMITS = Recipe(
+    f"{RESULTS}/reference/{{point}}/saddle.nc",
+    "limits",
+    planned(lambda w: SCHEDULE.limits(w.point)),
+    model=True,
+    files=[str(package_files("koopman_escape") / "models" / "builtin" / "tilted_well.py")],
+)
+
+
+rule limits:
+    """The saddle's mode at weak noise, and φ₂ in unequal wells."""
+    input:
+        changes=LIMITS.changes,
+    output:
+        saddle=f"{RESULTS}/reference/{{point}}/saddle.nc",
+        tilted=f"{RESULTS}/reference/{{point}}/tilted.nc",
+    log:
+        f"{LOGS}/reference/{{point}}/limits.log",
+    benchmark:
+        f"{LOGS}/reference/{{point}}/limits.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        plan=LIMITS.plan,
+        receipt=LIMITS.receipt,
+    message:
+        MESSAGE
+    script:
+        "../../scripts/limits.py"

@@ -34,6 +34,9 @@ class EdmdSums:
             self.pairs + other.pairs, self.gram + other.gram, self.change + other.change
         )
 
+    def __sub__(self, other: "EdmdSums") -> "EdmdSums":
+        return self + EdmdSums(-other.pairs, -other.gram, -other.change)
+
     def truncated(self, size: int) -> "EdmdSums":
         """The sums of the first `size` functions."""
         return EdmdSums(self.pairs, self.gram[:size, :size], self.change[:size, :size])

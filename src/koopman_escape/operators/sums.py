@@ -61,11 +61,16 @@ class PairSums:
             self._flush(chunk.trajectory)
             del self._batchers[chunk.trajectory], self._group_of[chunk.trajectory]
         if chunk.ends_group:
-            for trajectory, group in self._group_of.items():
-                if group == chunk.group:
-                    self._flush(trajectory)
-            self.groups[chunk.group] = [a.sums() for a in self._accumulators.pop(chunk.group)]
+            self.groups[chunk.group] = self.so_far(chunk.group)
+            del self._accumulators[chunk.group]
         return encoded
+
+    def so_far(self, group: int) -> list[Any]:
+        """The sums of a group that has not ended."""
+        for trajectory, own in self._group_of.items():
+            if own == group:
+                self._flush(trajectory)
+        return [accumulator.sums() for accumulator in self._accumulators[group]]
 
     def _flush(self, trajectory: int) -> None:
         for batcher in self._batchers[trajectory]:

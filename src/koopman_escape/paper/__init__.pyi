@@ -6,7 +6,9 @@ from .catalogue import make_table as make_table
 from .catalogue import write_tables as write_tables
 from .check import check_table as check_table
 from .check import conclusion as conclusion
+from .diagnostics import false_zeros as false_zeros
 from .fits import fit_tables as fit_tables
 from .published import published_fit as published_fit
+from .saddle import saddle_branch as saddle_branch
 from .tables import law_curves as law_curves
 from .tables import spectral_gaps as spectral_gaps

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.analysis.estimators.escapes import flagged_well_times
+from koopman_escape.asymptotics import theory
+from koopman_escape.models.model import Model
 from koopman_escape.paper.tables import complex_columns
 from koopman_escape.study.measures.network import direct_shares, exact_rates
 from koopman_escape.study.results import Results, stored_estimate, with_interval
@@ -16,7 +18,7 @@ LEAST_ACCURACY = 0.98
 MATCH = 0.1
 """An eigenvalue this near to an exact one is taken to be it."""
 BELIEVABLE = 1.0
-"""The largest residual of a mode to believe, in the wells' own rate of relaxation."""
+"""The largest residual of a mode to believe, in halves of a well's fastest |eigenvalue|."""
 
 
 def overview(results: Results) -> pd.DataFrame:
@@ -133,6 +135,7 @@ def holdout(results: Results) -> pd.DataFrame:
                 "exact_tau": time.exact,
                 "samples": data.sizes["sample"],
                 "accuracy": float(data.accuracy),
+                "first_component_accuracy": float(data.first_component_accuracy),
                 "met": bool(
                     _near(time.tau, time.exact)
                     and not time.flagged
@@ -152,6 +155,8 @@ def residuals(results: Results) -> pd.DataFrame:
             results.netcdf("reference/reference", **point).eigenvalue.values,
             data.eigenvalue.values,
         )
+        # A mode's residual grows with the speed at which the flow turns it.
+        threshold = BELIEVABLE * np.abs(theory.well_eigenvalues(Model(**point))).max() / 2
         for k in np.flatnonzero((values.real >= exact.real.min()) & (values.imag >= 0))[1:]:
             own = data.isel(mode=k)
             rows.append(
@@ -161,12 +166,13 @@ def residuals(results: Results) -> pd.DataFrame:
                     **complex_columns({"eigenvalue": values[k]}),
                     **with_interval("residual", stored_estimate(own, "residual")),
                     "with_variance": float(own.with_variance),
+                    "threshold": threshold,
                     "distance_to_exact": np.abs(exact - values[k]).min(),
                 }
             )
     table = pd.DataFrame(rows)
     return table.assign(
-        believed=table.residual < BELIEVABLE, in_reference=table.distance_to_exact < MATCH
+        believed=table.residual < table.threshold, in_reference=table.distance_to_exact < MATCH
     )
 
 

@@ -1,12 +1,15 @@
 """The gap between the asymptotic law and the paper's protocol, one cause at a time."""
 
+import re
 from functools import cache
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from koopman_escape.escapes.fits import arrhenius
 from koopman_escape.paper import published
+from koopman_escape.paper.tables import table2_fits
 from koopman_escape.study.results import Results, select
 
 _STEPS = {
@@ -46,6 +49,7 @@ def error_budget(results: Results) -> pd.DataFrame:
                 "tau_over_law_at_weakest_noise": times[0] / times[0, 0],
                 "tau_over_law_at_strongest_noise": times[-1] / times[-1, 0],
                 "solver_error": [*errors.max(axis=0), np.nan],
+                "solver_warning": [_warnings(alphas, audits, method, rung) for rung in rungs],
             }
             rows.append(pd.DataFrame(ladder))
     return pd.concat(rows, ignore_index=True)
@@ -62,10 +66,34 @@ def falls(results: Results, mu: float | None = None) -> dict[str, float]:
     weak = min(results.grid["mu"], key=abs)
     strong = max(results.grid["mu"], key=abs) if mu is None else mu
     fall = by_cause(results, weak).barrier - by_cause(results, strong).barrier
-    printed = np.nan
-    if weak == 0 and strong in (5, 10) and results.grid["alpha"] == published.ALPHAS:
-        printed = (
-            published.published_fit(weak, "barrier")[0]
-            - published.published_fit(strong, "barrier")[0]
-        )
+    is_claimed = weak == 0 and strong in published.AVOIDING
+    is_alike = results.grid["alpha"] == published.ALPHAS
+    printed = published.published_fall(weak, strong) if is_claimed and is_alike else np.nan
     return fall.diff().iloc[1:].to_dict() | {"ours": fall.iloc[-1], "published": printed}
+
+
+def fall_half_width(results: Results, source: str) -> float:
+    """Of the whole fall, from the intervals in a column of table II."""
+    barriers = select(table2_fits(results), quantity="barrier")
+    ends = barriers.loc[[barriers.mu.abs().idxmin(), barriers.mu.abs().idxmax()]]
+    return float(np.linalg.norm(ends[f"{source}_hi"] - ends[f"{source}_lo"])) / 2
+
+
+def _warnings(alphas: np.ndarray, audits: list[xr.Dataset], method: str, rung: str) -> str | None:
+    """The solver's sentences on one step. One that names no step goes with the first it affects."""
+
+    def concerns(sentence: str) -> bool:
+        if "EDMD times" in sentence:
+            return (method, rung) == ("edmd", "dictionary")
+        named = next(
+            (n for n in _STEPS if re.search(rf"rung {n} |The {n} φ₂", sentence)), "looking"
+        )
+        return (method, rung) == ("escapes", named)
+
+    found = [
+        f"α = {alpha:g}: {sentence}"
+        for alpha, audit in zip(alphas, audits, strict=True)
+        for sentence in re.split(r"(?<=\.) (?=[A-Z])", audit.attrs.get("warning", ""))
+        if sentence and concerns(sentence)
+    ]
+    return " ".join(found) or None

@@ -8,7 +8,16 @@ import pandas as pd
 from koopman_escape.io.atomic import write_text
 from koopman_escape.io.presentation import html_page, presentable
 from koopman_escape.io.tables import latex_table, markdown_table, write_csv
-from koopman_escape.paper import beyond, budget, diagnostics, tables, verdict, weak_noise
+from koopman_escape.paper import (
+    beyond,
+    budget,
+    diagnostics,
+    saddle,
+    seeds,
+    tables,
+    verdict,
+    weak_noise,
+)
 from koopman_escape.paper.instantons import instantons
 from koopman_escape.paper.page import verdict_page
 from koopman_escape.study.results import Results
@@ -19,11 +28,14 @@ TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
         tables.table1_eigenvalues,
         tables.table2_fits,
         tables.table3_flight_times,
-        tables.three_states,
+        saddle.three_states,
         tables.ulam_coverage,
         budget.error_budget,
         diagnostics.diagnostics,
-        diagnostics.saddle_mode,
+        saddle.saddle_mode,
+        saddle.saddle_spectrum,
+        seeds.seeds,
+        seeds.seed_fits,
         verdict.verdict,
         weak_noise.weak_noise_fits,
         beyond.overview,

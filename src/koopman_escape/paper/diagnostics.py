@@ -6,11 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from koopman_escape.asymptotics import theory
 from koopman_escape.escapes.statistics import exponentiality
-from koopman_escape.models.model import Model
-from koopman_escape.study.measures import modes
-from koopman_escape.study.results import Results, stored_estimate, with_interval
+from koopman_escape.study.results import Results
 
 
 @cache
@@ -19,6 +16,7 @@ def diagnostics(results: Results) -> pd.DataFrame:
     for protocol in results.outline["protocols"]:
         for point, escapes in results.each(f"{protocol}/escapes"):
             lines = results.netcdf("reference/audit", **point).rms.sel(source=protocol)
+            exact = results.netcdf("reference/reference", **point)
             row = {
                 "protocol": protocol,
                 **point,
@@ -27,6 +25,8 @@ def diagnostics(results: Results) -> pd.DataFrame:
                 "distance_to_boundary": float(lines.sel(line="basin_boundary")),
                 "distance_to_committor": float(lines.sel(line="committor")),
                 "exits_far_from_saddle": far_exits(escapes),
+                "exits_at_false_zeros": false_zeros(escapes, exact).sum()
+                / escapes.escaped.values.sum(),
             }
             for method in ("edmd", "ulam") if protocol == "converged" else ():
                 row[f"markov_misfit_{method}"] = markov_misfit(
@@ -43,30 +43,13 @@ def far_exits(escapes: xr.Dataset) -> float:
     )
 
 
+def false_zeros(escapes: xr.Dataset, solution: xr.Dataset) -> np.ndarray:
+    """Whether each member was stopped where it had under half the boundary's chance to go on."""
+    x, y = (xr.DataArray(values) for values in escapes.point.values)
+    second = solution.committor.sel(well=1).interp(x=x, y=y).values
+    return (np.where(escapes.well == 0, second, 1 - second) < 0.25) & (escapes.escaped.values == 1)
+
+
 def markov_misfit(spectra: xr.Dataset) -> float:
     """The worst miss of the Chapman–Kolmogorov test, in units of its 95 % margin."""
     return float((abs(spectra.observed - spectra.predicted) / spectra.margin).max())
-
-
-@cache
-def saddle_mode(results: Results) -> pd.DataFrame:
-    rows = []
-    for point, data in results.each("paper/modes", "spectra"):
-        model, exact = Model(**point), results.netcdf("reference/reference", **point)
-        values = [exact.koopman.interp(x=x, y=y).values for x, y in modes.landmarks(model).T]
-        index = modes.saddle_mode(exact.eigenvalue.values, np.transpose(values))
-        time, lo, hi = stored_estimate(data, "saddle_time")
-        with np.errstate(divide="ignore"):
-            rate = with_interval("rate", (1 / time, 1 / hi, 1 / lo))
-        rows.append(
-            {
-                **point,
-                "mode": int(data.saddle_mode) or None,
-                "exact_mode": index + 1 if index else None,
-                **rate,
-                "exact_rate": -exact.eigenvalue.values[index].real if index else np.nan,
-                "inverse_lifetime": 1 / theory.saddle_lifetime(model),
-                "unstable_rate": theory.unstable_rate(model),
-            }
-        )
-    return pd.DataFrame(rows)

@@ -7,7 +7,7 @@ from koopman_escape.io.tables import markdown_table
 from koopman_escape.paper import budget, published
 from koopman_escape.paper.check import conclusion
 from koopman_escape.paper.verdict import verdict
-from koopman_escape.study.results import Results, select
+from koopman_escape.study.results import Results
 
 
 def verdict_page(results: Results) -> str:
@@ -31,7 +31,8 @@ def verdict_page(results: Results) -> str:
         "run of the paper's protocol gives it. Either holds if its criterion is met at all points, "
         "and in part if at half of them or more. It is *near the bound* if a bound that differs "
         "by a tenth would change it. Our run has one seed, and our intervals take its learnt φ₂ "
-        "as given, so a row that does not replicate may do so with another seed. Table II's "
+        "as given, so a row that does not replicate may do so with another seed; the preset "
+        "`seeds` repeats table II with many. Table II's "
         "half-widths are about one standard error, so its verdicts allow two of them, around the "
         "fit to the exact times of first passage.",
         markdown_table(presentable(claims)).rstrip(),
@@ -50,13 +51,14 @@ def _answer(results: Results) -> str:
     if weak == strong:
         return "This grid has one strength of rotation, and cannot tell."
     causes = ", ".join(f"{cause} {fall[cause]:+.4f}" for cause in budget.CAUSES)
-    fits = select(results.table("fits"), protocol="paper").set_index("mu").loc[[weak, strong]]
-    scatter = np.linalg.norm(fits.barrier_hi - fits.barrier_lo) / 2
+    scatter = budget.fall_half_width(results, "paper_protocol")
     text = (
         f"From μ = {weak:g} to {strong:g}, ΔΦ falls by {fall['ours']:.4f} ± {scatter:.4f} in our "
         f"run of the paper's protocol. That is the sum of: {causes}. Only finite noise, "
         "which includes all avoidance of the saddle, belongs to the system itself."
     )
+    if budget.error_budget(results).solver_warning.notna().any():
+        text += " The solver warns of some steps of this sum, in the table's last column."
     if np.isnan(fall["published"]):
         return text
     share = fall["finite noise"] / fall["published"]

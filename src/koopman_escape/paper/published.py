@@ -16,6 +16,7 @@ WELL_EIGENVALUES: dict[float, list[complex]] = {
     5: [-1.59856 + 6.45161j],
     10: [-1.81455 + 13.04829j],
 }
+AVOIDING = (5, 10)  # the μ at which it finds that exits avoid the saddle
 SADDLE_MODES: dict[float, int] = {0: 3, 1: 7, 5: 7, 10: 7}
 _FITS: dict[float, dict[str, tuple[float, float]]] = {
     0: {"barrier": (0.25253, 0.00422), "prefactor": (2.55267, 0.33987)},
@@ -35,6 +36,11 @@ def published_fit(mu: float, name: str) -> tuple[float, float, float]:
     """Table II's barrier or prefactor with its stated interval; NaN for another μ."""
     value, half = _FITS[mu][name] if mu in _FITS else (np.nan, np.nan)
     return value, value - half, value + half
+
+
+def published_fall(weak: float, strong: float) -> float:
+    """How far table II's barrier falls from one μ to another."""
+    return published_fit(weak, "barrier")[0] - published_fit(strong, "barrier")[0]
 
 
 def flight_time(mu: float, alpha: float) -> float:

@@ -1,4 +1,4 @@
-"""The paper's three tables with our values beside them, and two that its text implies."""
+"""The paper's three tables with our values beside them, and what its text implies."""
 
 from functools import cache
 from typing import Any
@@ -70,32 +70,6 @@ def table3_flight_times(results: Results) -> pd.DataFrame:
         }
         for point, edmd in results.each("paper/edmd")
     )
-
-
-def three_states(results: Results) -> pd.DataFrame:
-    rows = []
-    for point, modes in results.each("paper/modes", "spectra"):
-        model = Model(**point)
-        rates, masses = theory.three_state_modes(
-            theory.escape_time(model), theory.saddle_lifetime(model)
-        )
-        numbers = 1, 2, int(modes.saddle_mode)
-        for k, kind in enumerate(("stationary", "exchange", "saddle")):
-            row = {
-                "mu": point["mu"],
-                "kind": kind,
-                "mode": numbers[k] or None,
-                "chain_eigenvalue": rates[k],
-            }
-            found = modes.eigenvalue.values[numbers[k] - 1].real if numbers[k] else np.nan
-            row["data_eigenvalue"] = round(found, 10) + 0.0
-            for source, mass in (("chain", masses[k]), ("data", modes.mass.values[k])):
-                row |= {
-                    f"{source}_{state}": m
-                    for state, m in zip(("left", "right", "saddle"), mass, strict=True)
-                }
-            rows.append(row)
-    return pd.DataFrame(rows)
 
 
 def ulam_coverage(results: Results) -> pd.DataFrame:

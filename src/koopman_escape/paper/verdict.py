@@ -11,9 +11,12 @@ _PARTS = (
     times.escape_times,
     times.fits,
     boundary.boundary,
+    boundary.other_noise,
+    boundary.unequal_wells,
     spectrum.gap,
     spectrum.well_modes,
     spectrum.robustness,
+    spectrum.sample_size,
     spectrum.density,
     spectrum.saddle,
 )

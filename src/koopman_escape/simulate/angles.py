@@ -1,7 +1,7 @@
 """Notice an angle that the model does not declare. Its wells would repeat without end."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
@@ -44,7 +44,9 @@ def _period(model: Model, probes: np.ndarray, variable: int, span: float) -> flo
     scan = mismatch(shifts)
     dips = 1 + np.flatnonzero((scan[1:-1] < scan[:-2]) & (scan[1:-1] < np.minimum(scan[2:], 0.05)))
     refined = (
-        minimize_scalar(lambda s: mismatch(s)[0], tuple(shifts[k - 1 : k + 2]), tol=1e-12).x
+        scipy.optimize.minimize_scalar(
+            lambda s: mismatch(s)[0], tuple(shifts[k - 1 : k + 2]), tol=1e-12
+        ).x
         for k in dips[:32]
     )
     candidates = sorted(float(s) for s in (*_USUAL, *refined) if s > span * (1 + 1e-6))

@@ -8,6 +8,8 @@ from .measures.audit import audit_dataset as audit_dataset
 from .measures.holdout import holdout_dataset as holdout_dataset
 from .measures.instantons import instantons_dataset as instantons_dataset
 from .measures.killed import killed_dataset as killed_dataset
+from .measures.limits import saddle_dataset as saddle_dataset
+from .measures.limits import tilted_dataset as tilted_dataset
 from .measures.modes import modes_dataset as modes_dataset
 from .measures.network import network_dataset as network_dataset
 from .measures.paths import paths_dataset as paths_dataset

@@ -36,6 +36,11 @@ class Solving(System):
     count: int
 
 
+class Limits(System):
+    resolution: int
+    alphas: list[float]
+
+
 class Modes(Plan):
     degree: int
     degrees: list[int]

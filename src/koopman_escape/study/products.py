@@ -39,7 +39,7 @@ PRODUCTS = {
         "table1_eigenvalues table2_fits table3_flight_times three_states ulam_coverage",
         {
             "grid": "paper/edmd paper/ulam",
-            "maps": "paper/edmd paper/escapes",
+            "maps": "paper/edmd paper/escapes reference/reference",
             "spectra": "paper/modes paper/trajectory reference/reference reference/paths",
         },
         protocols=("paper",),
@@ -50,13 +50,19 @@ PRODUCTS = {
         "accuracy error_budget implied_timescales chapman_kolmogorov survival",
         "error_budget diagnostics saddle_mode verdict",
         {
-            "grid": "paper/escapes converged/escapes converged/edmd converged/ulam "
+            "grid": "paper/escapes paper/edmd converged/escapes converged/edmd converged/ulam "
             "reference/reference reference/audit",
             "spectra": "paper/modes reference/reference",
         },
         protocols=("paper", "converged"),
         double_well=True,
         fits=True,
+    ),
+    "limits": Product(
+        "saddle_spectrum",
+        "saddle_spectrum",
+        {"spectra": "paper/modes reference/reference reference/saddle reference/tilted"},
+        double_well=True,
     ),
     "weak_noise": Product("weak_noise", "weak_noise_fits", {}, protocols=("weighted",)),
     "overview": Product("overview", "overview", {}),

@@ -18,6 +18,7 @@ from koopman_escape.simulate.stepper import WIDTH
 from koopman_escape.study.settings import Case, Paper, Settings
 
 _LAGS_IN_AN_ESCAPE = 500
+_LAW_SHORTFALL = 50  # relaxation times
 
 
 def converged(settings: Settings, planner: Planner) -> Plans:
@@ -25,6 +26,10 @@ def converged(settings: Settings, planner: Planner) -> Plans:
     killed = "killed" in settings.products
     # More groups for more data, so that shards can share them.
     groups = 0 if given["duration"] else ceil(given["transitions"] / EVENTS_IN_A_GROUP)
+    # The count scatters, and the law falls short where an escape is few relaxation times long.
+    shortfall = _LAW_SHORTFALL * planner.scales.relaxation_time / min(planner.escape_times)
+    wanted = given["transitions"]
+    given["transitions"] = ceil((wanted + 4 * wanted**0.5) * (1 + min(shortfall, 1)))
     effort = Effort(
         **given, lags_in_an_escape=_LAGS_IN_AN_ESCAPE, killed=killed, groups=max(groups, GROUPS)
     )
@@ -96,13 +101,14 @@ class PaperProtocol:
         steps = [self._steps("paper.spectra.sweep_lags", lag, "half paper.dt", dt) for lag in lags]
         stride, degree = gcd(*steps), max([paper.degree, *(spectra.sweep_degrees * varied)])
         degrees = [degree] + [paper.degree] * (len(lags) - 1)
-        pairs = ceil(self._value(spectra.pairs) / (GROUPS * WIDTH))
+        frames = ceil(self._value(spectra.pairs) / (GROUPS * WIDTH)) * (steps[0] // stride) + 1
         return Training(
             **self._planner.sampling("sweep", paper.integrator, dt, stride),
             groups=GROUPS,
             members=GROUPS * WIDTH,
             until="end",
-            expected_frames=pairs * (steps[0] // stride) + 1,
+            expected_frames=frames,
+            transients=tuple(frames * quarters // 4 for quarters in (1, 2, 3) if varied),
             dictionary=Choice("polynomial", degree),
             edmd=tuple(
                 Summed(lag=n // stride, degree=d) for n, d in zip(steps, degrees, strict=True)

@@ -33,6 +33,11 @@ class Results:
         """That file at each point of the grid, the maps or the spectra."""
         return ((point, self.netcdf(name, **point)) for point in self.outline["points"][points])
 
+    def has(self, name: str) -> bool:
+        """Whether any point's file of that name is among the declared ones."""
+        folder, stem = name.split("/")
+        return any(path.match(f"{folder}/*/{stem}.nc") for path in self._declared)
+
     def table(self, name: str) -> pd.DataFrame:
         return pd.read_csv(self._path("tables", f"{name}.csv"))
 

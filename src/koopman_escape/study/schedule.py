@@ -17,7 +17,15 @@ from koopman_escape.progress import duration
 from koopman_escape.simulate.integrators import INTEGRATORS
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.pilots import remembered_scales
-from koopman_escape.study.plans import Modes, Repeats, Solving, Summary, Weighing, WeightedSummary
+from koopman_escape.study.plans import (
+    Limits,
+    Modes,
+    Repeats,
+    Solving,
+    Summary,
+    Weighing,
+    WeightedSummary,
+)
 from koopman_escape.study.protocols import PROTOCOLS, PaperProtocol
 from koopman_escape.study.scope import Scope
 
@@ -97,6 +105,16 @@ class Schedule:
         degrees = paper.spectra.sweep_degrees * self._is_varied(point)
         return Modes(degree=paper.degree, degrees=degrees)
 
+    def limits(self, point: str) -> Limits:
+        system, settings = self.system(point), self._settings
+        return Limits(
+            **dict(system),
+            resolution=settings.numerics.reference_resolution,
+            alphas=sorted(
+                {*settings.paper.spectra.limit_alpha, self._scope.grid.point(point)["alpha"]}
+            ),
+        )
+
     def solving(self, point: str) -> Solving:
         """For the model, or for the planar one that it reduces to."""
         if reason := self._scope.lacking["reference"]:
@@ -160,7 +178,7 @@ class Schedule:
         runs = [(*each, stage) for each in points for stage in ("ensemble", "escapes")]
         runs += [(*each, "snapshots") for each in points if each[0] == "paper"]
         runs += [(*each, "flux") for each in scope.summarised() if each[0] == "weighted"]
-        if {"paper", "checks", "residuals"} & set(scope.products):
+        if {"paper", "checks", "limits", "residuals"} & set(scope.products):
             runs += product(["paper"], scope.points_of("spectra"), ["sweep"])
         if "seeds" in scope.products:
             runs += product(["paper"], scope.grid.points, [f"seeds_{name}" for name in INTEGRATORS])

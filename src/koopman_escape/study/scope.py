@@ -48,6 +48,7 @@ class Scope:
             usual = [name for name in on_offer("paper", "checks") if not self._missing(name)]
             others = [name for name in on_offer("wells") if not self._missing(name)]
             self.products = usual or ["overview", *others]
+            self.products += on_offer("limits") if "checks" in usual else []
             self.products += [] if self._missing("weak_noise") else ["weak_noise"]
         self._check()
 

@@ -42,6 +42,7 @@ Protocol = Literal["paper", "converged", "weighted"]
 Product = Literal[
     "paper",
     "checks",
+    "limits",
     "weak_noise",
     "overview",
     "wells",
@@ -100,6 +101,7 @@ class PaperSpectra(Section):
     alpha: Positive = 0.3
     lag: Positive = 0.005
     pairs: Cases = [Case(mu_up_to=1, value=19.04e7), Case(value=2.86e7)]
+    limit_alpha: Positives = [0.1, 0.125, 0.15, 0.2, 0.25]
     sweep_mu: Numbers = [1, 10]
     sweep_degrees: Annotated[list[Degree], *_AS_SET] = [10, 12, 14]
     sweep_lags: Positives = [0.0025, 0.005, 0.01]

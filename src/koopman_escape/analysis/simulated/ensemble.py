@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ class Group:
 
     sums: list[EdmdSums]
     counts: list[Counts]
+    transients: list[EdmdSums]
+    """The first of `sums`, up to each of the plan's `transients`."""
     visits: np.ndarray
     sample: np.ndarray
     frames: int
@@ -33,15 +36,12 @@ class Group:
 
     def __add__(self, other: "Group") -> "Group":
         """The sample stays that of the first, so that files do not grow."""
-        return replace(
-            self,
-            sums=[a + b for a, b in zip(self.sums, other.sums, strict=True)],
-            counts=[a + b for a, b in zip(self.counts, other.counts, strict=True)],
-            **{
-                name: getattr(self, name) + getattr(other, name)
-                for name in ("visits", "frames", "outside", "transitions")
-            },
-        )
+        added: dict[str, Any] = {}
+        for name in ("sums", "counts", "transients"):
+            added[name] = list(map(add, getattr(self, name), getattr(other, name)))
+        for name in ("visits", "frames", "outside", "transitions"):
+            added[name] = getattr(self, name) + getattr(other, name)
+        return replace(self, **added)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,8 @@ class Ensemble:
         }
         if self.groups[0].visits.size:
             variables["visits"] = of_groups("visits", "pairs that start in each cell", "x", "y")
-        dataset = xr.Dataset(variables | self._edmd_variables() | self._ulam_variables())
+        variables |= self._edmd_variables() | self._transient_variables() | self._ulam_variables()
+        dataset = xr.Dataset(variables)
         return with_settings(dataset, self.plan.settings())
 
     def _edmd_variables(self) -> dict[str, xr.Variable]:
@@ -113,6 +114,18 @@ class Ensemble:
             "pairs": described(dims[:2], pairs, "pairs summed"),
             "gram": described(dims, gram, "sum of psi(x) psi(x)^T"),
             "change": described(dims, change, "sum of psi(x) (psi(y) - psi(x))^T"),
+        }
+
+    def _transient_variables(self) -> dict[str, xr.Variable]:
+        dims = ("group", "transient", "row", "column")
+        return {
+            f"transient_{name}": described(
+                dims[:rank],
+                [[getattr(sums, name) for sums in group.transients] for group in self.groups],
+                f"{name} at the first lag, from the start of each run",
+            )
+            for name, rank in (("pairs", 2), ("gram", 4), ("change", 4))
+            if self.plan.transients
         }
 
     def _ulam_variables(self) -> dict[str, xr.Variable]:
@@ -152,10 +165,14 @@ class Ensemble:
             whole = EdmdSums(int(data["pairs"][g, k]), data["gram"][g, k], data["change"][g, k])
             return whole.truncated(data["functions"][k])
 
+        def transient(g: int, k: int) -> EdmdSums:
+            return EdmdSums(*(data[f"transient_{n}"][g, k] for n in ("pairs", "gram", "change")))
+
         groups = [
             Group(
                 [sums(g, k) for k in range(len(plan.edmd))],
                 [counts(g, k) for k in range(entries.shape[1])],
+                [transient(g, k) for k in range(len(plan.transients))],
                 data["visits"][g] if "visits" in data else np.zeros((0, 0), int),
                 sample,
                 *(int(data[name][g]) for name in ("frames", "outside", "transitions")),

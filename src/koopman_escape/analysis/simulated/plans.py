@@ -30,6 +30,8 @@ class Training(Sampling):
     edmd: tuple[Summed, ...] = ()
     boxes: tuple[int, int] | None = None
     ulam: tuple[Counted, ...] = ()
+    transients: tuple[int, ...] = ()
+    """Frames up to which the first lag's sums are also kept apart, in a run of fixed length."""
 
     @field_serializer("dictionary")
     def _write_dictionary(self, choice: Choice | None) -> dict[str, Any] | None:

@@ -12,6 +12,7 @@ from koopman_escape.dictionaries.base import OUTSIDE, Fitted
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.models.system import observed_periods
+from koopman_escape.operators.edmd import EdmdSums
 from koopman_escape.operators.pairs import Batcher, PairCutter
 from koopman_escape.operators.planar import PlanarKernel
 from koopman_escape.operators.precision import is_precise
@@ -75,6 +76,17 @@ class Tally:
         return [Pairing(kinds[e.degree][0], e.lag, e.lag, kinds[e.degree][1]) for e in plan.edmd]
 
     def add(self, chunk: Chunk) -> None:
+        kept = self._kept[chunk.group]
+        for end in self._plan.transients[len(kept.transients) :]:
+            left = end - kept.frames // chunk.values[0, 0].size
+            if left >= chunk.values.shape[1]:
+                break
+            self._add(Chunk(chunk.values[:, :left], chunk.trajectory, chunk.group))
+            kept.transients.append(self._sums.so_far(chunk.group)[0])
+            chunk = chunk._replace(values=chunk.values[:, left:])
+        self._add(chunk)
+
+    def _add(self, chunk: Chunk) -> None:
         encoded, kept = self._sums.add(chunk), self._kept[chunk.group]
         kept.frames += chunk.values[0].size
         kept.thin(chunk.values)
@@ -86,8 +98,8 @@ class Tally:
     def group(self, number: int, transitions: int) -> Group:
         kept, sums, split = self._kept[number], self._sums.groups[number], len(self._plan.edmd)
         visits, sample = kept.finish()
-        counts = sums[split:]
-        return Group(sums[:split], counts, visits, sample, kept.frames, kept.outside, transitions)
+        sizes = kept.frames, kept.outside, transitions
+        return Group(sums[:split], sums[split:], kept.transients, visits, sample, *sizes)
 
 
 class _Kept:
@@ -99,6 +111,7 @@ class _Kept:
         self._sample: list[np.ndarray] = []
         self._sampled, self._spacing, self._next_sample = 0, 1, 0
         self.frames = self.outside = 0
+        self.transients: list[EdmdSums] = []
 
     def visitor(self, trajectory: int, lag: int) -> Batcher:
         """Counts the cells in which a trajectory's pairs start."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-parameters = {"dimension": 20, "mu": 1.0, "alpha": 0.3}
+parameters = {"dimension": 20, "mu": 1.0, "alpha": 0.3, "gain": 1.0}
 reduces_to = "double_well"
 
 
@@ -24,8 +24,8 @@ def noise(p: Any) -> Any:
 
 
 def observe(state: Any, p: Any) -> Any:
-    """Rotate, bend each variable by a strictly rising function, and rotate again."""
+    """Magnify all but x by `gain`, rotate, bend by a strictly rising function, and rotate again."""
     size = len(state)
     first, second = np.linalg.qr(np.random.default_rng(0).standard_normal((2, size, size)))[0]
-    turned = first @ state
+    turned = (first * [1, *[p.gain] * (size - 1)]) @ state
     return second @ (turned + 0.2 * np.sin(4 * turned + np.arange(size)[:, None]))

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from koopman_escape.models.model import Model
-from koopman_escape.paper import diagnostics, published, tables
+from koopman_escape.paper import published, tables
 from koopman_escape.paper.claims.grading import UNGRADED, Claim, Grade, as_list, as_range, within
+from koopman_escape.paper.saddle import SADDLE_SHARE, saddle_mode
 from koopman_escape.study.results import Results
 
 _PLOTTED = -2  # the paper's figure 9 shows the eigenvalues above this
@@ -91,6 +92,26 @@ def robustness(results: Results) -> Iterator[Claim]:
         yield Claim(text, "≈ 0", as_range(shifts, ".3f"), "", "", UNGRADED, replicates)
 
 
+def sample_size(results: Results) -> Iterator[Claim]:
+    errors = []
+    for point, run in results.each("paper/modes", "spectra"):
+        if "varied" in run:
+            exact = results.netcdf("reference/reference", **point).eigenvalue.values[1:]
+            found = run.varied_eigenvalue.values[run.varied == "pairs"]
+            exact = exact[exact.real > _PLOTTED]
+            errors.append(np.nanmin(np.abs(found[..., None] / exact - 1), axis=1).max(axis=1))
+    yield Claim(
+        "Accuracy is lost with under half the data (largest relative error of those modes, with "
+        "all, 3/4, 1/2 and 1/4 of each run)",
+        "worse with 1/4",
+        "; ".join(as_list(each, ".2f") for each in errors),
+        "",
+        "",
+        UNGRADED,
+        within("largest with 1/4", [each[:-1].max() / each[-1] for each in errors], 1),
+    )
+
+
 def density(results: Results) -> Iterator[Claim]:
     ours, exact = [], []
     for point, run in results.each("paper/modes", "spectra"):
@@ -112,7 +133,7 @@ def density(results: Results) -> Iterator[Claim]:
 
 
 def saddle(results: Results) -> Iterator[Claim]:
-    table = diagnostics.saddle_mode(results)
+    table = saddle_mode(results)
     printed = table.mu.map(published.SADDLE_MODES).where(table.alpha == published.SPECTRA_ALPHA)
 
     def same(criterion: str, numbers: pd.Series) -> Grade:
@@ -128,13 +149,13 @@ def saddle(results: Results) -> Iterator[Claim]:
         same("the same number", table["mode"]),
     )
     yield Claim(
-        "That mode is the saddle's own (its rate over the saddle's unstable rate)",
+        "That mode is the saddle's own (share of it that lies at the saddle)",
+        "≈ 1 (from its chain)",
+        as_list(table.share, ".2f"),
         "",
-        as_list(table.rate / table.unstable_rate, ".2f"),
-        "",
-        as_list(table.exact_rate / table.unstable_rate, ".2f"),
-        within("exact within 25 % of 1", table.exact_rate / table.unstable_rate - 1, 0.25),
-        UNGRADED,
+        as_list(table.exact_share, ".2f"),
+        within("exact within 0.25 of 1", 1 - table.exact_share, 1 - SADDLE_SHARE),
+        within("within 0.25 of 1", 1 - table.share, 1 - SADDLE_SHARE),
     )
     yield Claim(
         "Its rate approximates the inverse lifetime of the saddle, 1/τ*",

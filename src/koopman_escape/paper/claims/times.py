@@ -141,8 +141,7 @@ def fits(results: Results) -> Iterator[Claim]:
     weak, strong = barriers.mu.abs().idxmin(), barriers.mu.abs().idxmax()
 
     def interval(value: float, source: str) -> tuple[float, float]:
-        ends = barriers.loc[[weak, strong]]
-        half = float(np.linalg.norm(ends[f"{source}_hi"] - ends[f"{source}_lo"])) / 2
+        half = budget.fall_half_width(results, source)
         return value - half, value + half
 
     yield Claim(

@@ -23,6 +23,7 @@ def holdout_dataset(settings: dict[str, Any], edmd: xr.Dataset) -> xr.Dataset:
     seen, basins = model.observe(states), theory.destination(model, states)
     values = learnt_phi2(edmd)(seen)
     separations = np.abs(seen[:, basins == 1].mean(axis=1) - seen[:, basins == 0].mean(axis=1))
+    first = np.linalg.eigh(np.atleast_2d(np.cov(seen)))[1][:, -1] @ seen
     return xr.Dataset(
         {
             "phi2": described("sample", values, "learnt phi_2"),
@@ -34,5 +35,15 @@ def holdout_dataset(settings: dict[str, Any], edmd: xr.Dataset) -> xr.Dataset:
                 "the two observed variables that tell the basins apart best",
             ),
             "accuracy": described((), np.mean((values > 0) == basins), "share in the right basin"),
+            "first_component_accuracy": described(
+                (), _best_cut(first, basins), "the same by the first principal component"
+            ),
         }
     )
+
+
+def _best_cut(values: np.ndarray, basins: np.ndarray) -> float:
+    """The share in the right basin at the best threshold, which favours these values."""
+    second = basins[np.argsort(values)] == 1
+    right = (np.cumsum(~second) + second.sum() - np.cumsum(second)) / len(second)
+    return float(np.maximum(right, 1 - right).max())

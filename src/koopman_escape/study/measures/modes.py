@@ -12,7 +12,7 @@ from koopman_escape.analysis.simulated.learnt import axis_variables
 from koopman_escape.asymptotics import theory
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.dictionaries.polynomials import Polynomials
-from koopman_escape.io.netcdf import RATE, described, estimate_variables
+from koopman_escape.io.netcdf import RATE, TIME, described, estimate_variables
 from koopman_escape.models.model import Model
 from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.spectrum import Spectrum
@@ -20,11 +20,16 @@ from koopman_escape.operators.spectrum import Spectrum
 _LEADING = 12
 
 
-def spectrum_of(sweep: Ensemble, degree: int, lag: int = 0, share: float = 1) -> Spectrum:
-    """EDMD at one of the run's lags, on a share of its groups."""
-    groups = sweep.groups[: round(share * len(sweep.groups))]
-    sums = [group.sums[lag].truncated(comb(degree + 2, 2)) for group in groups]
-    return edmd(sums, float(sweep.times(sweep.sums)[lag]))
+def spectrum_of(
+    sweep: Ensemble, degree: int, lag: int = 0, transient: int | None = None
+) -> Spectrum:
+    """EDMD at one of the run's lags, or at the first without one of its transients."""
+    sums = [
+        group.sums[lag] if transient is None else group.sums[0] - group.transients[transient]
+        for group in sweep.groups
+    ]
+    size = comb(degree + 2, 2)
+    return edmd([each.truncated(size) for each in sums], float(sweep.times(sweep.sums)[lag]))
 
 
 def polynomials_of(sweep: Ensemble, degree: int) -> Polynomials:
@@ -71,6 +76,11 @@ def modes_dataset(run: xr.Dataset, degree: int, degrees: Sequence[int]) -> xr.Da
     scale = np.array([by_state[0].sum(), -by_state[1, 0], -by_state[2, 0] if saddle else np.nan])
     densities = np.where(visits > 0, masses / scale[:, None, None], np.nan) / boxes.widths.prod()
     exact_density = np.exp(-2 * model.potential(mesh) / model.parameters["alpha"] ** 2)
+    near = (nearest == 2) & (visits > 0)
+    left, right = (
+        dictionary.expand(side, mesh[:, near]) for side in (spectrum.left, spectrum.right)
+    )
+    shares = ((left * right) @ visits[near]).real / visits.sum()
     lifetime = spectrum.timescale(saddle) if saddle else (np.nan, 0, np.inf)
     variables = {
         **axis_variables(boxes),
@@ -83,6 +93,8 @@ def modes_dataset(run: xr.Dataset, degree: int, degrees: Sequence[int]) -> xr.Da
         "saddle_mode": described((), saddle + 1 if saddle else 0, "its number; 0 if not found"),
         "density": described(("kind", "x", "y"), densities, "stationary, exchange, saddle mode"),
         "mass": described(("kind", "state"), by_state / scale[:, None], "in wells and saddle"),
+        "saddle_share": described("mode", shares, "share of the mode nearest to the saddle"),
+        "duration": described((), sweep.total("frames") * sweep.plan.frame, "of all runs", TIME),
         "gibbs_distance": described(
             (),
             np.abs(visits / visits.sum() - exact_density / exact_density.sum()).sum() / 2,
@@ -96,10 +108,12 @@ def modes_dataset(run: xr.Dataset, degree: int, degrees: Sequence[int]) -> xr.Da
 
 def _sensitivity(sweep: Ensemble, degree: int, degrees: Sequence[int]) -> dict[str, Any]:
     lags, pairs = sweep.times(sweep.sums), sum(group.sums[0].pairs for group in sweep.groups)
+    dropped = np.sum([[each.pairs for each in group.transients] for group in sweep.groups], axis=0)
     variants = [
         *(("degree", each, spectrum_of(sweep, each)) for each in degrees),
         *(("lag", lags[k], spectrum_of(sweep, degree, k)) for k in np.argsort(lags)),
-        *(("pairs", n * pairs / 4, spectrum_of(sweep, degree, 0, n / 4)) for n in (4, 3, 2, 1)),
+        ("pairs", pairs, spectrum_of(sweep, degree)),
+        *(("pairs", pairs - n, spectrum_of(sweep, degree, 0, k)) for k, n in enumerate(dropped)),
     ]
     varied, values, spectra = zip(*variants, strict=True)
     leading = np.full((len(spectra), _LEADING), np.nan, complex)
