@@ -12,19 +12,26 @@ RESULTS = Path(__file__).parents[1] / "results"
 
 
 def main() -> None:
+    import drifts
     import estimators
     import pandas as pd
+    import series
     import steps
 
     from koopman_escape.io.tables import write_csv
 
     memory = estimators.memory()
-    rows = steps.against_peers() + estimators.against_peers()
+    rows = steps.against_peers() + drifts.against_jax()
+    rows += estimators.against_peers() + series.against_peers()
     peers = pd.DataFrame(rows, columns=["case", "peer", "ours_ns", "peer_ns"])
     peers["speedup"] = peers.peer_ns / peers.ours_ns
     costs = []
     for unit, measured in (
         ("ns", steps.overheads()),
+        ("ns", steps.converged_training()),
+        ("ns", drifts.costs("euler_maruyama")),
+        ("ns", drifts.costs("heun")),
+        ("s", series.command_seconds()),
         ("MB", {f"memory at {pairs:.0e} pairs": mb for pairs, mb in memory.items()}),
     ):
         first = next(iter(measured.values()))

@@ -22,6 +22,7 @@ from koopman_escape.study import Schedule, Scope
 
 MU, ALPHA, DT = 1.0, 0.25, 0.001
 MEMBERS, STEPS = 4096, 4096
+MANY = 2 * WIDTH  # trajectories, which the study runs side by side
 OWN_MODEL = Path(__file__).parents[1] / "models" / "my_model.py"
 
 
@@ -98,16 +99,16 @@ def overheads() -> dict[str, float]:
     plans = Schedule(scope).plans("paper", scope.grid.name(MU, ALPHA))
     boundary = Boundary(learnt_phi2(edmd_dataset(train(plans.training), plans.estimation)))
     screened = ScreenedBoundary(boundary, stepper.model.window, WIDTH)
-    frames, spacing, steps = chunk_frames(np.inf, 2), plans.counting.stride, 2**24
+    frames, spacing, steps = chunk_frames(np.inf, 2), plans.counting.stride, 2**23
     watched = watched_frames(plans.detection.expected_frames, 2, True)
 
     def run(chosen: Stepper, stride: int, observe=None) -> None:
-        swarm = _swarm(chosen, WIDTH)
+        swarm = _swarm(chosen, MANY)
         watching = observe is watch
         for chunk in swarm.chunks(watched if watching else frames, stride, bounded=watching):
             if observe:
                 observe(chunk)
-            if swarm.member_steps >= WIDTH * steps:
+            if swarm.member_steps >= MANY * steps:
                 return
 
     def watch(chunk: Chunk, watcher=screened) -> np.ndarray:
@@ -116,7 +117,11 @@ def overheads() -> dict[str, float]:
 
     def count() -> None:
         tally = Tally(plans.counting, None, single=False)
-        run(stepper, spacing, lambda chunk: tally.add(chunks.Chunk(chunk.lanes, 0, 0)))
+        run(
+            stepper,
+            spacing,
+            lambda chunk: tally.add(chunks.Chunk(chunk.lanes, int(chunk.members[0]), 0)),
+        )
 
     crossings = 0
     for chunk in islice(_swarm(stepper, WIDTH).chunks(frames, 1, bounded=True), 200):
@@ -124,17 +129,29 @@ def overheads() -> dict[str, float]:
         require(np.array_equal(watch(chunk), plain), "screened and plain crossings")
         crossings += np.count_nonzero(plain >= 0)
     require(crossings > 0, "no crossing to compare")
-    counted = WIDTH * -(-steps // (frames * spacing)) * frames * spacing
+    counted = MANY * -(-steps // (frames * spacing)) * frames * spacing
     own = Stepper(Model(OWN_MODEL, mu=MU, alpha=ALPHA), "euler_maruyama", DT)
     return nanoseconds(
         {
             "bare step": Work(partial(run, stepper, spacing), counted),
-            "watching φ₂ at every step": Work(partial(run, stepper, 1, watch), WIDTH * steps),
+            "watching φ₂ at every step": Work(partial(run, stepper, 1, watch), MANY * steps),
             "counting boxes": Work(count, counted),
             "the same drift from a user's file": Work(partial(run, own, spacing), counted),
             "Heun's method": Work(partial(run, _stepper("heun"), spacing), counted),
         }
     )
+
+
+def converged_training() -> dict[str, float]:
+    """Nanoseconds a step, on a fifth of the converged protocol's longest training."""
+    plan = Schedule(Scope({})).run("converged", "mu0_alpha0.2", "ensemble")
+    stepper, members = Stepper(plan.load(), plan.integrator, plan.dt), plan.members // 5
+    steps = plan.expected_frames * plan.stride
+    runs = {
+        "bare steps of the converged training": lambda: _swarm(stepper, members).run(1, steps),
+        "the converged training": partial(train, plan, 0, 5),
+    }
+    return nanoseconds({name: Work(run, members * steps) for name, run in runs.items()}, 2)
 
 
 def _stepper(integrator: str = "euler_maruyama") -> Stepper:
