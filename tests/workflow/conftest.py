@@ -18,6 +18,17 @@ from packaging.utils import canonicalize_name
 from koopman_escape.study.template import write_study
 
 ROOT = Path(__file__).parents[2]
+HIDING = """
+import sys
+from importlib.machinery import PathFinder
+
+class Hiding(PathFinder):
+    @classmethod
+    def find_spec(cls, name, path=None, target=None):
+        return None if name in {} else super().find_spec(name, path, target)
+
+sys.meta_path[sys.meta_path.index(PathFinder)] = Hiding
+"""
 
 
 class Copy:
@@ -92,9 +103,7 @@ class Copy:
         ]
         site = self.folder / "site"
         site.mkdir(exist_ok=True)
-        (site / "sitecustomize.py").write_text(
-            f"import sys\nfor name in {hidden}: sys.modules.setdefault(name, None)\n"
-        )
+        (site / "sitecustomize.py").write_text(HIDING.format(hidden))
         self.environment["PYTHONPATH"] += f"{os.pathsep}{site}"
         return self
 

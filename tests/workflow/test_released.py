@@ -12,8 +12,8 @@ import yaml
 
 import koopman_escape as ke
 from koopman_escape._vector.jit import host_cpu
-from koopman_escape.io import read_netcdf
-from koopman_escape.study import Scope
+from koopman_escape.io import read_netcdf, stored_settings
+from koopman_escape.study import Schedule, Scope, estimate_point
 from koopman_escape.study.code import imported_names
 
 ROOT = Path(__file__).parents[2]
@@ -32,13 +32,19 @@ def old(tmp_path, new_copy):
     return new_copy(unpack("study", tmp_path / "old study"), library=ROOT / "src")
 
 
-def assert_released_numbers(found, released):
-    """Without fused multiply-adds single trajectories differ, and only their statistics agree."""
+def assert_released_numbers(found, released, retrained=True):
+    """Only the statistics agree without fused multiply-adds, or from another training run.
+
+    The release stopped the converged training at a transition, which biased it.
+    """
     found = found.merge(released[["protocol", "mu", "alpha", "method"]])
     assert len(found) == len(released)
+    assert ((found.lo / 2 < released.tau) & (released.tau < 2 * found.hi)).all()
     if "+fma" not in host_cpu()[1]:
-        assert ((found.lo / 2 < released.tau) & (released.tau < 2 * found.hi)).all()
         return
+    assert ((found.lo <= 1.001 * released.hi) & (released.lo <= 1.001 * found.hi)).all()
+    changed = (released.protocol == "converged") & (released.events > 0) & retrained
+    found, released = found[~changed], released[~changed]
     np.testing.assert_array_equal(found.events, released.events)
     # The release's single precision moved one EDMD time by 0.1 %, which is now checked for.
     tolerance = np.where(released.method == "edmd", 2e-3, 1e-6)
@@ -87,21 +93,23 @@ def test_its_folder_plans_its_own_jobs_and_analyses_a_data_set(old):
     assert len(json.loads((old.folder / target).read_text("utf-8"))["states"]) == 2
 
 
-def test_its_files_open_and_feed_the_new_rules(study):
+def test_its_files_give_its_numbers_until_the_rules_replace_its_biased_training(study):
     unpack("files", study.folder)
     point = study.folder / POINT
     released = pd.read_csv(point / "summary.csv")
     assert read_netcdf(study.folder / "analysis/analysis.nc").sizes["frame"] == 600
     ke.analyze(np.arange(200) // 20 % 2).save(study.folder / "analysis")  # known as its own
-    for path in sorted(point.iterdir(), reverse=True):
-        if path.suffix == ".nc":
-            assert read_netcdf(path).attrs["format_version"] == 1
-        path.touch() if path.name == "ensemble.nc" else path.unlink()
-    training = (point / "ensemble.nc").read_bytes()
+    files = {path.stem: read_netcdf(path) for path in point.glob("*.nc")}
+    assert {each.attrs["format_version"] for each in files.values()} == {1}
+    config = yaml.safe_load((study.folder / "small.yaml").read_text("utf-8"))
+    plan = Schedule(Scope(config)).summary("converged", point.name).settings()
+    methods = ["escapes", "edmd", "ulam"]
+    found = estimate_point(plan | {"methods": methods}, {"ensemble": files["ensemble"]})
+    assert_released_numbers(found.summary, released[released.method.isin(methods)], False)
     study.execute(
         [*study.command(f"{POINT}/summary.csv", preset=None), "--configfile", "small.yaml"]
     )
-    assert (point / "ensemble.nc").read_bytes() == training
+    assert stored_settings(read_netcdf(point / "ensemble.nc"))["until"] == "end"
     assert_released_numbers(pd.read_csv(point / "summary.csv"), released)
 
 

@@ -117,6 +117,10 @@ def cost(wildcards, stage=None):
     return refusing(SCHEDULE.cost, *run_of(wildcards, stage))
 
 
+def seeds_cost(w):
+    return refusing(SCHEDULE.cost, "paper", w.point, f"seeds_{w.integrator}")
+
+
 def shards(stage=None):
     """The files to merge; none if the run is short enough for one job."""
 

@@ -316,10 +316,6 @@ SEEDS = Recipe(
 )
 
 
-def seeds_cost(w):
-    return refusing(SCHEDULE.cost, "paper", w.point, f"seeds_{w.integrator}")
-
-
 rule seeds:
     """The paper's training and escapes, over and over."""
     input:
