@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import cumulative_trapezoid
 
+import koopman_escape as ke
 from koopman_escape import analyze
 
 
@@ -113,3 +114,18 @@ def test_intervals_cover_the_timescale_of_one_well(simulate):
     bounds = [analyze(simulate.well(2000, 10), degree=1, lags=[2], lag=2) for _ in range(runs)]
     misses = sum(not each.spectrum.lo[0] < 10 < each.spectrum.hi[0] for each in bounds)
     assert misses <= 0.05 * runs + 4 * np.sqrt(0.05 * 0.95 * runs)
+
+
+@pytest.mark.parametrize("mixing", [[[1, 0], [0, 1]], [[1, 1], [1, -1]]])
+def test_the_single_precision_kernel_changes_no_result(mixing, monkeypatch):
+    """Variables that move together magnify its rounding, so it must stand back there."""
+    run = ke.trajectories(ke.Model(mu=1, alpha=0.4), duration=5000, spacing=0.1, members=1)
+    series = run.to_dataarray().values.reshape(2, -1).T @ np.array(mixing, float)
+    series[np.random.default_rng(0).random(len(series)) < 0.01] = np.nan
+    fast = analyze(series)
+    monkeypatch.setattr("koopman_escape.analysis.measured.scan._WORTH_COMPILING", np.inf)
+    plain = analyze(series)
+    slow = (plain.convergence["mode"] == 2) & plain.convergence.resolved
+    times = (each.convergence.timescale[slow] for each in (fast, plain))
+    np.testing.assert_allclose(*times, rtol=1e-5)
+    assert fast.transitions.equals(plain.transitions) and fast.warnings == plain.warnings

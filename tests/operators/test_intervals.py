@@ -92,3 +92,24 @@ def test_a_markov_chain_passes_chapman_kolmogorov_at_the_stated_rate(markov):
 def test_a_chain_with_memory_fails_until_the_memory_is_allowed_for(hidden):
     assert not any(passes(paths, 1, 10) for paths in hidden[:100])
     assert_95_percent([passes(paths, 8, 20, shorter=4) for paths in hidden])
+
+
+def test_a_markov_chain_passes_the_markov_test_at_a_lag_with_hardly_any_returns():
+    random, trials, lags, length = np.random.default_rng(0), 300, (0.002, 0.004, 0.008), 110
+
+    def sums(times, lag):
+        """Of the functions 1 and ±1, for a group whose two states are alike."""
+        changes = np.count_nonzero(np.unique(times // lag, return_counts=True)[1] % 2)
+        pairs = round(length / lag)
+        return EdmdSums(pairs, pairs * np.eye(2), np.diag([0, -2.0 * changes]))
+
+    misses = []
+    for _ in range(trials):
+        groups = [random.uniform(0, length, random.poisson(length / 2)) for _ in range(20)]
+        short, middle, long = ([sums(times, lag) for times in groups] for lag in lags)
+        spectra = edmd(middle, lags[1]), edmd(short, lags[0])
+        plain = chapman_kolmogorov(spectra[0], long, lags[2], shorter=spectra[1])
+        allowing = plain.allowing_for_returns(sum(map(len, groups)))
+        misses.append([abs(plain.observed - plain.predicted) > p.margin for p in (plain, allowing)])
+    jackknife, allowing = np.mean(misses, axis=0)
+    assert allowing < 0.05 + 3 * np.sqrt(0.05 * 0.95 / trials) < jackknife

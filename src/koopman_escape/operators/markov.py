@@ -13,6 +13,17 @@ class Prediction(NamedTuple):
     observed: float
     margin: float
 
+    def allowing_for_returns(self, transitions: int) -> "Prediction":
+        """With at least the margin that a chain of so many transitions has, in pairs end to end.
+
+        The two differ only by the stays that begin and end within one pair. At lags far below
+        the timescale a run may hold none, and the jackknife then sees no scatter. Their number is
+        Poisson's, and gives the decay d a relative variance of at least (9/16) d / transitions.
+        """
+        decay = abs(1 - self.predicted)
+        least = 1.96 * 0.75 * decay * (decay / max(transitions, 1)) ** 0.5
+        return self._replace(margin=max(self.margin, least))
+
 
 def chapman_kolmogorov(
     spectrum: Spectrum,

@@ -57,10 +57,11 @@ def _answer(results: Results) -> str:
         f"run of the paper's protocol. That is the sum of: {causes}. Only finite noise, "
         "which includes all avoidance of the saddle, belongs to the system itself."
     )
-    if budget.error_budget(results).solver_warning.notna().any():
-        text += " The solver warns of some steps of this sum, in the table's last column."
+    is_doubtful = budget.error_budget(results).solver_warning.notna().any()
+    links = "See the [table](error_budget.md) and [figure](../figures/error_budget.png)."
+    links += " The solver warns of some steps, in the table's last column." * bool(is_doubtful)
     if np.isnan(fall["published"]):
-        return text
+        return f"{text} {links}"
     share = fall["finite noise"] / fall["published"]
     steps = " and ".join(
         f"{own['time step']:.4f} at μ = {mu:g} (published: {own['published']:.4f})"
@@ -69,6 +70,5 @@ def _answer(results: Results) -> str:
     )
     return (
         f"{text} It accounts for {100 * share:.0f} % of the fall of {fall['published']:.4f} in the "
-        f"paper's table II. The time step alone gives a fall of {steps}. "
-        "See the [table](error_budget.md) and [figure](../figures/error_budget.png)."
+        f"paper's table II. The time step alone gives a fall of {steps}. {links}"
     )

@@ -74,7 +74,10 @@ class Spectra:
         used, predictions = self._lags, {}
         if decays:
             used = [fit.steps for fit in (decays[0].base, decays[0].fit) if fit]
-            predictions = decays[0].predictions(self._sums)
+            predictions = {
+                lag: prediction.allowing_for_returns(ensemble.total("transitions"))
+                for lag, prediction in decays[0].predictions(self._sums).items()
+            }
             warnings = [*warnings, *self._doubts(decays[0])]
         tests = np.array([predictions.get(lag, (np.nan,) * 3) for lag in lags])
         variables = {

@@ -99,12 +99,12 @@ def sample_size(results: Results) -> Iterator[Claim]:
             exact = results.netcdf("reference/reference", **point).eigenvalue.values[1:]
             found = run.varied_eigenvalue.values[run.varied == "pairs"]
             exact = exact[exact.real > _PLOTTED]
-            errors.append(np.nanmin(np.abs(found[..., None] / exact - 1), axis=1).max(axis=1))
+            errors.append(np.nanmin(np.abs(found[..., None] - exact), axis=1).max(axis=1))
     yield Claim(
-        "Accuracy is lost with under half the data (largest relative error of those modes, with "
+        "Accuracy is lost with under half the data (largest error of figure 9's modes, with "
         "all, 3/4, 1/2 and 1/4 of each run)",
         "worse with 1/4",
-        "; ".join(as_list(each, ".2f") for each in errors),
+        "; ".join(as_list(each, ".3f") for each in errors),
         "",
         "",
         UNGRADED,
