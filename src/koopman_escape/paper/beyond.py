@@ -18,7 +18,7 @@ LEAST_ACCURACY = 0.98
 MATCH = 0.1
 """An eigenvalue this near to an exact one is taken to be it."""
 BELIEVABLE = 1.0
-"""The largest residual of a mode to believe, in halves of a well's fastest |eigenvalue|."""
+"""The largest residual of a mode to believe where the wells relax at about this rate."""
 
 
 def overview(results: Results) -> pd.DataFrame:
@@ -156,7 +156,7 @@ def residuals(results: Results) -> pd.DataFrame:
             data.eigenvalue.values,
         )
         # A mode's residual grows with the speed at which the flow turns it.
-        threshold = BELIEVABLE * np.abs(theory.well_eigenvalues(Model(**point))).max() / 2
+        threshold = max(BELIEVABLE, np.abs(theory.well_eigenvalues(Model(**point))).max() / 4)
         for k in np.flatnonzero((values.real >= exact.real.min()) & (values.imag >= 0))[1:]:
             own = data.isel(mode=k)
             rows.append(
