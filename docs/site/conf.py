@@ -25,6 +25,7 @@ include_patterns = [
     "docs/api/*.rst",
     "examples/README.md",
     "results/published/**.md",
+    "results/seeds/published/tables/*.md",
 ]
 exclude_patterns = [".*", "site", "results-*"]
 

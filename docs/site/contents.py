@@ -8,7 +8,11 @@ from pathlib import PurePosixPath
 
 from sphinx.application import Sphinx
 
-_CHILDREN = {"docs/api": "api/*", "results/published/README": "tables/*"}
+_CHILDREN = {
+    "docs/api": "api/*",
+    "docs/replication": "../results/seeds/published/tables/*",
+    "results/published/README": "tables/*",
+}
 
 
 def toctree(entries: list[str], *options: str) -> str:

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from koopman_escape.escapes.fits import arrhenius
 from koopman_escape.paper import published
+from koopman_escape.paper.claims.grading import NEAR
 from koopman_escape.simulate.integrators import INTEGRATORS
 from koopman_escape.study.results import Results, select, with_interval
 
@@ -57,15 +58,15 @@ def placed(values: np.ndarray, printed: float, logarithmic: bool = False) -> dic
     mean, deviation = forth(values).mean(), forth(values).std(ddof=1)
     reach = stdtrit(count - 1, 0.975) * deviation / np.sqrt(count)
     distance = float(forth(printed) - mean)
+    miss = abs(distance) / (reach * (count + 1) ** 0.5)
     return {
         "seeds": count,
         **with_interval("mean", back(mean + reach * np.array([0, -1, 1]))),
         "least": values.min(),
         "greatest": values.max(),
         "deviations_from_mean": distance / deviation,
-        "in_spread": None
-        if np.isnan(printed)
-        else bool(abs(distance) <= reach * (count + 1) ** 0.5),
+        "in_spread": None if np.isnan(miss) else bool(miss <= 1),
+        "near_the_bound": None if np.isnan(miss) else bool(1 / NEAR < miss < NEAR),
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 HOLDS, IN_PART, FAILS, UNTESTED = "holds", "holds in part", "does not hold", "not tested"
-_NEAR = 1.1
+NEAR = 1.1
 
 
 class Grade(NamedTuple):
@@ -71,7 +71,7 @@ def overlap(ours: tuple[float, float], printed: tuple[float, float]) -> Grade:
 
 
 def _graded(criterion: str, outcome: Callable[[float], str]) -> Grade:
-    near = outcome(1 / _NEAR) != outcome(_NEAR)
+    near = outcome(1 / NEAR) != outcome(NEAR)
     return Grade(criterion + " (near the bound)" * near, outcome(1))
 
 
