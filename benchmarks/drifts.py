@@ -35,9 +35,8 @@ def costs(integrator: str) -> dict[str, float]:
     """Nanoseconds for a step of one of 32 trajectories in a plane."""
     works = {}
     for name, force in FORCES.items():
-        model = Model.from_functions(partial(_planar, force), 0.3, [(-1, 0), (1, 0)])
         steps = {"Python": 2**7, "numba": 2**16}.get(name.split()[0], 2**20)
-        run = partial(_ends, Stepper(model, integrator, 0.01), 32, steps)
+        run = partial(_ends, Stepper(_planar(force), integrator, 0.01), 32, steps)
         works[f"{name}, {integrator}"] = Work(run, 32 * steps)
     return nanoseconds(works)
 
@@ -77,8 +76,8 @@ def against_jax() -> list[tuple[str, str, float, float]]:
     return [("Müller–Brown step", "jax", own, min(theirs))]
 
 
-def _planar(force, state):
-    return force(state[0]), -state[1]
+def _planar(force) -> Model:
+    return Model.from_functions(lambda s: (force(s[0]), -s[1]), 0.3, [(-1, 0), (1, 0)])
 
 
 def _ends(stepper: Stepper, members: int, steps: int) -> np.ndarray:

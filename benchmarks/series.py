@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -54,6 +55,7 @@ def _markov_models(series: np.ndarray) -> list[float]:
     from deeptime.clustering import KMeans
     from deeptime.markov.msm import MaximumLikelihoodMSM
 
+    warnings.filterwarnings("ignore", "Algorithm did not reach convergence")
     centres = KMeans(100, max_iter=50, fixed_seed=1, n_jobs=1)
     labels = centres.fit_fetch(series[:: len(series) // CLUSTERED]).transform(series)
     models = (MaximumLikelihoodMSM(lagtime=2**k, reversible=False) for k in range(10))
