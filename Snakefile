@@ -20,6 +20,7 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/weighted.smk"
 include: "workflow/rules/measure.smk"
+include: "workflow/rules/beyond.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/render.smk"
 
