@@ -40,7 +40,7 @@ def assert_sums(found, dictionary, x, y):
 
 
 @pytest.mark.parametrize("degree", [1, 5])
-@pytest.mark.parametrize("pairs", [0, 1, 2, 3, 1535, 1536, 1540, 12288, 12300])
+@pytest.mark.parametrize("pairs", [0, 1, 2, 3, 1535, 1536, 1540, 3071, 3072, 3076, 12288, 12300])
 def test_sums_of_any_number_of_pairs(degree, pairs):
     series = np.random.default_rng(1).uniform(-1, 2, (2, pairs + 1))
     accumulator = PlanarAccumulator(kernel(degree))
