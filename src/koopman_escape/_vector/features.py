@@ -42,13 +42,15 @@ class PolynomialProducts:
             values *= families_in_numpy(table, x)[orders]
         return values
 
-    def __call__(self, points: np.ndarray) -> np.ndarray:
+    def __call__(self, points: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """With real `weights` (functions, sums), the weighted sums in place of the functions."""
         variables, count = points.shape
         if count < _AT_ONCE or variables != len(self._recurrence):
-            return self.in_numpy(points)
-        values = np.empty((len(self._places), count))
-        tables = self._recurrence, self._places, self._families
-        sizes = count, *self._recurrence.shape[:2], *self._places.shape
+            return self.in_numpy(points) if weights is None else weights.T @ self.in_numpy(points)
+        rows = np.empty(0) if weights is None else np.ascontiguousarray(weights.T, float)
+        values = np.empty((len(rows) or len(self._places), count))
+        tables = rows, self._recurrence, self._places, self._families
+        sizes = count, len(rows), *self._recurrence.shape[:2], *self._places.shape
         KERNEL(np.ascontiguousarray(points, float), values, *tables, *sizes)
         return values
 
@@ -56,12 +58,13 @@ class PolynomialProducts:
 def _emit(
     points: Memory,
     values: Memory,
+    weights: Memory,
     recurrence: Memory,
     places: Memory,
     families: Memory,
     *sizes: Lanes,
 ) -> None:
-    count, variables, degree, functions, factors = sizes
+    count, sums, variables, degree, functions, factors = sizes
 
     def block(index: Lanes) -> None:
         # The last block overlaps the one before it.
@@ -80,15 +83,23 @@ def _emit(
             families.store(first, x.like(1))
             repeat(degree, step, [x.like(0), x.like(1)])
 
-        def function(k: Lanes) -> None:
+        def function(k: Lanes) -> Lanes:
             def factor(n: Any) -> Lanes:
                 return families.load(places.load(k * factors + n), _AT_ONCE)
 
             (value,) = repeat(factors - 1, lambda n, value: [value * factor(n + 1)], [factor(0)])
-            values.store(k * count + start, value)
+            return value
+
+        def weighted_sum(row: Lanes) -> None:
+            def term(k: Lanes, total: Lanes) -> list[Lanes]:
+                return [total + function(k) * weights.load(row * functions + k).spread(_AT_ONCE)]
+
+            zero = points.load(start, _AT_ONCE).like(0)
+            values.store(row * count + start, *repeat(functions, term, [zero]))
 
         repeat(variables, family)
-        repeat(functions, function)
+        repeat(sums, weighted_sum)
+        repeat(functions * (sums == 0), lambda k: values.store(k * count + start, function(k)))
 
     repeat((count + (_AT_ONCE - 1)) // _AT_ONCE, block)
 

@@ -24,9 +24,11 @@ from koopman_escape._vector.lanes import Lanes, Memory, aligned_zeros, repeat
 from koopman_escape._vector.tiles import TiledProduct
 
 _STEPS = 3  # in a run, which has one frame more
-_BATCH, _PIECE, _BLOCK = 1024, 64, 4096  # runs in a product, a table of families, and a call
+_BATCH, _PIECE, _BLOCK = 512, 32, 4096  # runs in a product, a table of families, and a call
 # The rows after the frames' two variables: 0 for a run of one pair, and 0 for padding.
 _WHOLE, _USED = 2 * (_STEPS + 1), 2 * (_STEPS + 1) + 1
+# From the kernel's four sums to P and Q, and to the moments of the starts and their growth.
+_MIXTURES = np.array([[[1, 0, 0.5, 0.5], [0, -1, 0.5, -0.5]], [[1, 1, 1, 0], [-1, 0, 0, 1]]])
 _KERNELS: dict[tuple[int, int], Kernel] = {}  # by the degree and the number of functions
 
 
@@ -85,19 +87,23 @@ class PlanarProducts:
 
     def add(self, runs: np.ndarray, count: int, totals: list[np.ndarray]) -> None:
         """Add the first `count` of `runs` to `totals`. The rest of `runs` is overwritten."""
-        batches = -(-count // _BATCH)
-        padding = runs[:, count : batches * _BATCH]
+        padded = -(-count // _PIECE) * _PIECE
+        padding = runs[:, count:padded]
         padding[:_WHOLE:2], padding[1:_WHOLE:2], padding[_WHOLE:] = runs[0, 0], runs[1, 0], 0
         runs[_USED, :count] = 1
-        self.kernel(runs, batches, *totals, *self._arrays)
+        self.kernel(runs, padded, *totals, *self._arrays)
 
     def matrices(self, totals: list[np.ndarray]) -> tuple[np.ndarray, ...]:
         """P, Q, the moments of the pairs' starts, and those of their ends less these."""
-        (m1, m4, m2, m3), (*starts, last) = totals
-        changes = map(self._changes.matrix, (m1 + (m2 + m3) / 2, (m2 - m3) / 2 - m4))
-        return *changes, *map(self._moments.matrix, (np.sum(starts, axis=0), last - starts[0]))
+        changes, moments = (
+            (mixture @ sums.reshape(4, -1)).take(product.entries, axis=1)
+            for mixture, sums, product in zip(
+                _MIXTURES, totals, (self._changes, self._moments), strict=True
+            )
+        )
+        return *changes, *moments
 
-    def _emit(self, runs: Memory, batches: Lanes, *arrays: Memory) -> None:
+    def _emit(self, runs: Memory, count: Lanes, *arrays: Memory) -> None:
         changes, moments, recurrence, functions, change_tiles, moment_tiles, *scratch = arrays
         families, singles, doubles = scratch
         degree, size = self._degree, self._changes.size
@@ -120,6 +126,9 @@ class PlanarProducts:
             return ((order + variable * (degree + 1)) * 4 + frame) * _PIECE + vector * single
 
         def batch(index: Lanes) -> None:
+            left = count - index * _BATCH
+            used = (left < _BATCH).select(left, _BATCH)
+
             def load(row: Any, run: Lanes, width: int) -> Lanes:
                 return runs.load(index * _BATCH + run + row * _BLOCK, width)
 
@@ -150,11 +159,11 @@ class PlanarProducts:
                         repeat(k.like(_STEPS + 1), partial(tabulate, k, variable=variable))
                     repeat(k.like(len(self._rows)), lambda f: fill(k, f, factors))
 
-                repeat(index.like(_BATCH // _PIECE), piece)
+                repeat(used // _PIECE, piece)
                 repeat(
                     index.like(2),
                     lambda k: self._changes.emit(
-                        singles, k * size, change_tiles, changes, k + first
+                        singles.after(k * size), used, change_tiles, changes, k + first
                     ),
                 )
 
@@ -176,11 +185,11 @@ class PlanarProducts:
                     family(side, x, weight, index.like(2 * degree), keep)
 
                 for side in range(2):
-                    repeat(index.like(_BATCH // (4 * double)), partial(four_vectors, side=side))
-                self._moments.emit(doubles, index.like(0), moment_tiles, moments, frame)
+                    repeat(used // (4 * double), partial(four_vectors, side=side))
+                self._moments.emit(doubles, used, moment_tiles, moments, frame)
 
             two_products(0, _outer_factors)
             two_products(2, _inner_factors)
             repeat(index.like(_STEPS + 1), moments_of)
 
-        repeat(batches, batch)
+        repeat((count + (_BATCH - 1)) // _BATCH, batch)

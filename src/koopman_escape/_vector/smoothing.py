@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from koopman_escape._vector.jit import Kernel
-from koopman_escape._vector.lanes import Lanes, Memory, repeat
+from koopman_escape._vector.lanes import Lanes, Memory, repeat, when
+
+_LARGEST_MASS = 1e100
 
 
 class Smoothed(NamedTuple):
@@ -36,8 +38,8 @@ def forward_backward(
     The chain starts from `first`, and starts again from `initial` wherever `fresh` is true.
     """
     frames, states = len(symbols), len(step)
-    shapes = (frames, states), (frames, states), (frames,), step.shape, densities.shape
-    found = Smoothed(*(np.zeros(shape) for shape in shapes))
+    shapes = (frames, states), (frames, states), (frames,), step.shape
+    found = Smoothed._make([*map(np.empty, shapes), np.zeros(densities.shape)])
     given = (np.ascontiguousarray(each, float) for each in (densities, step, initial, first))
     marks = np.ascontiguousarray(fresh, bool).view(np.int8)
     _kernel(states)(np.ascontiguousarray(symbols, np.int64), marks, *given, *found, frames)
@@ -97,19 +99,23 @@ def _emit(
     rows, start = [row(step, i) for i in range(states)], row(initial, 0)
     columns = [list(column) for column in zip(*rows, strict=True)]
 
-    def forward(t: Lanes, *expected: Lanes) -> list[Lanes]:
+    def forward(t: Lanes, mass: Lanes, *expected: Lanes) -> list[Lanes]:
+        # The next frame would wait for a division, so `expected` sums to `mass` and not to 1.
         restarts = fresh.load(t) != 0
-        prior = [restarts.select(a, b) for a, b in zip(start, expected, strict=True)]
+        mass, *prior = when(restarts, lambda *_: [one, *start], [mass, *expected])
         joint = times(prior, row(densities, symbols.load(t)))
-        evidence.store(t, total := reduce(add, joint))
+        total = reduce(add, joint)
+        evidence.store(t, total / mass)
         inverse = 1 / total
         put(filtered, t, [each * inverse for each in joint])
-        return [reduce(add, times(joint, column)) * inverse for column in columns]
+        following = [total, *(reduce(add, times(joint, column)) for column in columns)]
+        is_extreme = (total < 1 / _LARGEST_MASS) | (total > _LARGEST_MASS)
+        return when(is_extreme, lambda *values: [each * inverse for each in values], following)
 
     def backward(k: Lanes, ends: Lanes, *carried: Lanes) -> list[Lanes]:
         t, ahead = frames - 1 - k, list(carried[:states])
         past, symbol, last = row(filtered, t), symbols.load(t), ends != 0
-        future = [last.select(zero.like(1), reduce(add, times(each, ahead))) for each in rows]
+        future = [last.select(one, reduce(add, times(each, ahead))) for each in rows]
         put(posterior, t, chances := times(past, future))
         put(weights, symbol, [a + b for a, b in zip(row(weights, symbol), chances, strict=True)])
         pairs = [a * b for a in [last.select(zero, each) for each in past] for b in ahead]
@@ -120,8 +126,8 @@ def _emit(
             *(a + b for a, b in zip(carried[states:], pairs, strict=True)),
         ]
 
-    zero = start[0].like(0)
-    repeat(frames, forward, row(first, 0))
+    zero, one = start[0].like(0), start[0].like(1)
+    repeat(frames, forward, [one, *row(first, 0)])
     ended = frames.like(1).astype(np.int8)
     pairs = repeat(frames, backward, [ended, *[zero] * (states + states**2)])[1 + states :]
     put(moves, 0, times(pairs, [chance for each in rows for chance in each]))

@@ -19,14 +19,18 @@ class TiledProduct:
         # A tile's running sums and their operands fill the 32 or 16 vector registers.
         self._tile, vector_bytes = ((6, 4), 64) if has_wide_vectors() else ((3, 4), 32)
         self.width = vector_bytes // np.dtype(dtype).itemsize
-        self._length, self._shape = length, needed.shape
-        self._counts = [-(-n // side) for n, side in zip(needed.shape, self._tile, strict=True)]
-        self.rows = [count * side for count, side in zip(self._counts, self._tile, strict=True)]
+        self._length = length
+        counts = [-(-n // side) for n, side in zip(needed.shape, self._tile, strict=True)]
+        self.rows = [count * side for count, side in zip(counts, self._tile, strict=True)]
         """Of each factor, in whole tiles."""
         self._starts, self.size = (0, self.rows[0] * length), sum(self.rows) * length
-        chosen = np.zeros(self._counts, bool)
+        chosen = np.zeros(counts, bool)
         chosen[tuple((np.argwhere(needed) // self._tile).T)] = True
         self.tiles = np.ascontiguousarray(np.argwhere(chosen))
+        (down, row), (across, column) = map(np.divmod, np.indices(needed.shape), self._tile)
+        tile = (np.cumsum(chosen) - 1).clip(0).reshape(chosen.shape)[down, across]
+        self.entries = np.ravel_multi_index((tile, row, column), self.zeros().shape)
+        """Where each entry lies in the flattened sums. Only the needed ones mean anything."""
 
     def place(self, factor: int, row: Any) -> Any:
         """Where a row of the left (0) or right (1) factor starts."""
@@ -44,22 +48,13 @@ class TiledProduct:
         """Sums for `emit` to add to."""
         return np.zeros((*leading, len(self.tiles), *self._tile))
 
-    def matrix(self, sums: np.ndarray) -> np.ndarray:
-        """Only the needed entries mean anything."""
-        blocks = np.zeros((*self._counts, *self._tile))
-        blocks[tuple(self.tiles.T)] = sums
-        whole = blocks.swapaxes(1, 2).reshape(self.rows)
-        return whole[: self._shape[0], : self._shape[1]]
-
-    def emit(
-        self, factors: Memory, start: Lanes, tiles: Memory, sums: Memory, which: Lanes
-    ) -> None:
-        """Add the product of the factors at `start` to sums[which], in float64."""
+    def emit(self, factors: Memory, used: Lanes, tiles: Memory, sums: Memory, which: Lanes) -> None:
+        """Add the product of the first `used` values of each row to sums[which], in float64."""
         (rows, columns), width = self._tile, self.width
 
         def tile(index: Lanes) -> None:
             firsts = [
-                start + tiles.load(index * 2 + k) * (self._tile[k] * self._length) + self._starts[k]
+                tiles.load(index * 2 + k) * (self._tile[k] * self._length) + self._starts[k]
                 for k in range(2)
             ]
 
@@ -71,13 +66,13 @@ class TiledProduct:
                 return [s + a[n % rows] * b[n // rows] for n, s in enumerate(running)]
 
             zeros = [factors.load(0, width).like(0)] * (rows * columns)
-            totals = repeat(index.like(self._length // width), accumulate, zeros)
+            totals = repeat(used // width, accumulate, zeros)
             for n in range(rows):
                 place = ((which * len(self.tiles) + index) * rows + n) * columns
                 total = _lane_totals(totals[n::rows]).astype(np.float64)
                 sums.store(place, sums.load(place, columns) + total)
 
-        repeat(start.like(len(self.tiles)), tile)
+        repeat(used.like(len(self.tiles)), tile)
 
 
 def _lane_totals(vectors: list[Lanes]) -> Lanes:

@@ -48,11 +48,18 @@ class Functions(Dictionary):
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """Encoded points of shape (variables, n) to values of shape (size, n)."""
 
+    def combine(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """As `expand`, for a block of encoded points of shape (variables, n)."""
+        values = self(points)
+        if np.iscomplexobj(coefficients):  # The functions stay real.
+            return coefficients.real.T @ values + 1j * (coefficients.imag.T @ values)
+        return coefficients.T @ values
+
     def expand(self, coefficients: np.ndarray, values: np.ndarray) -> np.ndarray:
         flat = values.reshape(len(values), -1)
         blocks = [flat[:, k : k + BLOCK] for k in range(0, max(flat.shape[1], 1), BLOCK)]
-        sums = np.concatenate([coefficients.T @ self(self.encode(b)) for b in blocks], axis=-1)
-        sums[..., np.isnan(flat).any(axis=0)] = np.nan
+        sums = np.concatenate([self.combine(coefficients, self.encode(b)) for b in blocks], axis=-1)
+        sums[..., np.flatnonzero(np.isnan(flat).any(axis=0))] = np.nan
         return sums.reshape((*coefficients.shape[1:], *values.shape[1:]))
 
 

@@ -17,6 +17,7 @@ from koopman_escape.io.netcdf import described
 # A little weight spread over the whole range keeps the polynomials bounded between clusters
 # and defined for a variable with few distinct values.
 _BACKGROUND_WEIGHT = 1e-4
+_FEW_MODES = 4  # Up to these, summing as the functions arise is faster than storing them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +112,12 @@ class Polynomials(Fitted):
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The functions at points of shape (variables, n), of shape (functions, n)."""
         return self.products(np.asarray(points, dtype=float))
+
+    def combine(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(coefficients) or not 0 < coefficients[0].size <= _FEW_MODES:
+            return super().combine(coefficients, points)
+        sums = self.products(np.asarray(points, dtype=float), coefficients.reshape(self.size, -1))
+        return sums.reshape(*coefficients.shape[1:], points.shape[1])
 
     def linearisation(self, variable: int) -> np.ndarray:
         """c[i, j, k] in p_i p_j = Σ_k c[i, j, k] p_k, for i, j ≤ degree."""

@@ -26,3 +26,6 @@ class Transformed(Functions):
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self.functions(points)
+
+    def combine(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return self.functions.combine(coefficients, points)

@@ -4,6 +4,7 @@ Williams, Kevrekidis and Rowley, J. Nonlinear Sci. 25, 1307 (2015).
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -16,6 +17,7 @@ from koopman_escape.operators.spectrum import Spectrum, build_spectrum, mode_ord
 
 # Directions of G below this share of its largest eigenvalue hold only rounding error.
 _RANK_CUTOFF = 1e-12
+_LARGEST_DUAL = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,9 @@ class EdmdSums:
         return EdmdSums(self.pairs, self.gram[:size, :size], self.change[:size, :size])
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return np.array([(left * (sums @ right)).sum(axis=0) for sums in (self.change, self.gram)])
+        parts = np.ascontiguousarray(right, complex).view(float)  # The sums stay real.
+        images = np.array([self.change @ parts, self.gram @ parts]).view(complex)
+        return np.einsum("ij,kij->kj", left, images)
 
 
 def pair_sums(dictionary: Functions, x: np.ndarray, y: np.ndarray) -> EdmdSums:
@@ -95,5 +99,13 @@ def edmd(groups: Sequence[EdmdSums], lag: float, modes: int | None = None) -> Sp
     whiten = whitening(total.gram)
     changes, vectors = np.linalg.eig(whiten.T @ total.change @ whiten)
     order = mode_order(1 + changes)[:modes]
-    left, right = whiten @ np.linalg.pinv(vectors).T[:, order], whiten @ vectors[:, order]
+    left, right = whiten @ _duals(vectors)[:, order], whiten @ vectors[:, order]
     return build_spectrum(groups, total, total.pairs, lag, 1 + changes[order], left, right)
+
+
+def _duals(vectors: np.ndarray) -> np.ndarray:
+    """The left eigenvectors. The pseudo-inverse is slower, and kept for a defective matrix."""
+    with suppress(np.linalg.LinAlgError):
+        if np.abs(inverse := np.linalg.inv(vectors)).max() < _LARGEST_DUAL:
+            return inverse.T
+    return np.linalg.pinv(vectors).T

@@ -26,6 +26,8 @@ class Fit:
     steps: int
     pairs: int
     spectrum: Spectrum
+    groups: Sequence[Any] = ()
+    """Each group's sums, for as long as they are needed."""
 
     @property
     def noise_floor(self) -> float:

@@ -20,8 +20,11 @@ class PlanarKernel:
     def __init__(self, dictionary: Polynomials) -> None:
         self.dictionary = dictionary
         n, (i, j) = dictionary.degree + 1, dictionary.exponents.T
-        self._linearisation = [dictionary.linearisation(k).reshape(n * n, -1) for k in range(2)]
-        self._places = (i[:, None] * n + i) * n * n + (j[:, None] * n + j)
+        # Products commute, so each is worked out once.
+        lower, number = np.tril_indices(n), np.zeros((n, n), int)
+        number[lower] = number.T[lower] = np.arange(len(lower[0]))
+        self._linearisation = [dictionary.linearisation(k)[lower] for k in range(2)]
+        self._places = number[i[:, None], i] * len(lower[0]) + number[j[:, None], j]
         self._lower = np.tri(dictionary.size - 1, dtype=bool)
         # The constant is left out: it never changes, and the moments give its row of A − G.
         self.products = PlanarProducts(dictionary.recurrence, dictionary.exponents[1:])

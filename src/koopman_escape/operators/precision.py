@@ -24,5 +24,5 @@ def rounding_reach(sums: EdmdSums) -> float:
     if not np.isfinite(sums.change).all():
         return np.inf
     whiten, norms = whitening(sums.gram), (np.diag(sums.gram), 2 * np.abs(np.diag(sums.change)))
-    first, second = (np.linalg.norm(whiten.T * np.sqrt(np.abs(each)), 2) for each in norms)
-    return float(np.finfo(np.float32).eps * first * second)
+    first, second = (np.linalg.eigvalsh(whiten.T * np.abs(each) @ whiten)[-1] for each in norms)
+    return float(np.finfo(np.float32).eps * np.sqrt(first * second))

@@ -119,7 +119,7 @@ def _improved(
     # A step on the cells costs far less than one on the frames, where the cells are few.
     for _ in range(int(np.clip(len(symbols.codes) / 50 / symbols.points.shape[1], 1, 4))):
         emission = emission.refitted(symbols.points, chain.by_state(found.weights[1:]))
-    initial = _normalised(found.posterior[symbols.fresh].sum(axis=0) + 0.5)
+    initial = _normalised(found.posterior[np.flatnonzero(symbols.fresh)].sum(axis=0) + 0.5)
     moves = found.moves + extra
     step = _normalised(moves + 1e-9 * np.eye(len(moves)))
     return Chain(step, initial, emission, chain.phases), moves

@@ -68,7 +68,9 @@ def partition(
     labels = simplex.coordinates(modes).argmax(axis=0)
     if len(np.unique(labels)) < states:
         return None
-    centres = [np.median(sample[:, known][:, labels == i], axis=1) for i in range(states)]
+    centres = [
+        np.median(sample[:, np.flatnonzero(known)[labels == i]], axis=1) for i in range(states)
+    ]
     corners = simplex.corners[np.lexsort(np.transpose(centres)[::-1])]
     signs = np.where(corners[-1] >= corners[0], 1, -1)
     simplex = Simplex(corners * signs)
@@ -122,7 +124,8 @@ def led_by_states(
     sample, count = sample[:, :: 1 + sample.shape[1] // _OVERLAP_POINTS], found.states - 1
     every = np.hstack([found.coefficients, *(fit.spectrum.right[:, 1:] for fit in fits)])
     values = dictionary.expand(every, sample)
-    values = np.nan_to_num(values[:, np.isfinite(values[0])])
+    values = values.compress(np.isfinite(values[0]), axis=1)
+    values[~np.isfinite(values)] = 0
     values -= values.mean(axis=1, keepdims=True)
     basis = np.linalg.qr(values[:count].real.T)[0]
     explained = (np.abs(values @ basis) ** 2).sum(axis=1)

@@ -41,7 +41,10 @@ class Readings:
         """The means of `block` frames at a time in each run; circular ones for a finite period."""
         if block == 1:
             return self
-        starts, measured = np.flatnonzero(self.ages % block == 0), self.measured
+        firsts, measured = np.union1d(0, np.flatnonzero(self.fresh)), self.measured
+        blocks = -(-np.diff(firsts, append=len(self)) // block)
+        shifts = firsts - block * (np.cumsum(blocks) - blocks)
+        starts = block * np.arange(blocks.sum()) + np.repeat(shifts, blocks)
         counts = np.add.reduceat(measured, starts, dtype=int)
         means = np.full((len(periods), len(starts)), np.nan)
         for mean, row, period in zip(means, self.values, periods, strict=True):

@@ -1,6 +1,6 @@
 """The timescales and the stays that one view gives, and what speaks against its states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -44,14 +44,13 @@ def estimate(view: View, options: Options) -> Outcome:
     apart = [fit for fit in scan if fit.steps >= shortest] or scan[-1:]
     steps = view.own_lag or converged_fit(apart, 1, slow_modes).steps
     half = steps // 2 if steps // 2 >= max(view.window, view.series.spacing) else steps
-    fits, sums = fit_closely(
-        view.series, view.dictionary, sorted({half, steps, 2 * steps, 4 * steps})
-    )
+    lags = sorted({half, steps, 2 * steps, 4 * steps})
+    fits = fit_closely(view.series, view.dictionary, lags, view.scan)
     slowest = fits[steps].spectrum.timescale(1).value
     fits = dict(zip(fits, _switching_first(view, list(fits.values())), strict=True))
     found = timescales(fits, steps, slow_modes, view, remarks)
-    markov_test = markov_table(fits, sums, steps, found)
-    del sums
+    markov_test = markov_table(fits, steps, found)
+    fits = {lag: replace(fit, groups=()) for lag, fit in fits.items()}
     if fits[steps].spectrum.timescale(1).value < slowest:
         remarks.note(
             "A drift or an oscillation is slower than the switching between the states. The "

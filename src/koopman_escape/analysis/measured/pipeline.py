@@ -156,7 +156,7 @@ def _centres(series: Series, outcome: Outcome, labels: np.ndarray) -> pd.DataFra
             memberships = view.memberships(seen.sample)
             labels = np.where(np.isnan(memberships[0]), -1, memberships.argmax(axis=0))
         for state in range(states):
-            inside = seen.sample[: len(series.names), labels == state]
+            inside = seen.sample[: len(series.names)].compress(labels == state, axis=1)
             centre = list(np.quantile(inside, 0.5, axis=1, method="lower"))
             for i in set(view.periods) & set(series.periodic):
                 period = view.periods[i]

@@ -55,7 +55,7 @@ def survey(series: Series, remarks: Remarks) -> Survey:
     if complete < seen:
         tell = remarks.warn if complete < seen / 2 else remarks.note
         tell(f"{seen - complete} of {seen} frames are gaps, in time or in an analysed variable.")
-    found = Survey(complete, low, high, sample[:, kept], wanted[kept], levels)
+    found = Survey(complete, low, high, sample.compress(kept, axis=1), wanted[kept], levels)
     _warn_of_undeclared(series, found, remarks)
     return found
 

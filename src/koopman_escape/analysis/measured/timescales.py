@@ -97,11 +97,11 @@ def convergence_table(scan: list[Fit], modes: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["lag", "mode", "timescale", "lo", "hi", "pairs", "resolved"])
 
 
-def markov_table(
-    fits: dict[int, Fit], sums: dict[int, list], steps: int, found: list[Timescale]
-) -> pd.DataFrame:
+def markov_table(fits: dict[int, Fit], steps: int, found: list[Timescale]) -> pd.DataFrame:
     """The Chapman–Kolmogorov test of the slowest timescale at the longer lags among `fits`."""
     half = fits[steps // 2] if found and found[0].method == "two lags" else None
-    tests = Decay(1, fits[steps], half).predictions({lag: sums[lag] for lag in fits if found})
+    tests = Decay(1, fits[steps], half).predictions(
+        {lag: fits[lag].groups for lag in fits if found}
+    )
     rows = [(fits[lag].spectrum.lag, *test) for lag, test in tests.items()]
     return pd.DataFrame(rows, columns=["lag", "predicted", "observed", "margin"])

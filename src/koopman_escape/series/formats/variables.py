@@ -63,6 +63,8 @@ class Store:
 
 def as_floats(values: Any) -> np.ndarray:
     """float64, with NaN where the input is masked."""
+    if type(values) is np.ndarray:
+        return values.astype(float)
     return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
 
 
