@@ -21,9 +21,8 @@ def write_page(
     image = io.BytesIO()
     with style.styled():
         drawing = draw()
-        drawing.savefig(image, format="png", dpi=250)
-        drawing.set_layout_engine("none")  # The layout is settled, and is half the cost.
-        style.save_figure(drawing, [figure_file])
+        style.save_figure(drawing, [figure_file])  # It settles the layout, for the image too.
+        drawing.savefig(image, format="png", dpi=250, pil_kwargs={"compress_level": 3})
     environment = Environment(
         loader=PackageLoader("koopman_escape.report"), autoescape=True, undefined=StrictUndefined
     )

@@ -29,7 +29,9 @@ STYLE: dict[Any, Any] = {
     "lines.markersize": 4,
     "legend.frameon": False,
     "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
-    "figure.constrained_layout.use": True,
+    # `new_figure` asks for its layout. As a default, every `savefig` would turn it on again.
+    "figure.constrained_layout.use": False,
+    "figure.autolayout": False,
     "savefig.dpi": 200,
     "pdf.fonttype": 42,
 }
@@ -45,7 +47,7 @@ def styled() -> Iterator[None]:
 
 def new_figure(width: float, height: float) -> Figure:
     """A figure of the given size in inches. Draw and save it within `styled()`."""
-    return Figure(figsize=(width, height))
+    return Figure(figsize=(width, height), layout="constrained")
 
 
 def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
@@ -54,8 +56,7 @@ def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
     figure.set_dpi(STYLE["savefig.dpi"])
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-        with mpl.rc_context({"figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
+        figure.set_layout_engine(None)
     for path in map(Path, paths):
         undated = {"CreationDate": None} if path.suffix == ".pdf" else None
         with atomic_path(path) as partial:

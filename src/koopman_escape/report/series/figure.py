@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from koopman_escape.escapes.statistics import survival_curve
 from koopman_escape.report import style
@@ -15,6 +17,7 @@ from koopman_escape.series.trajectories import Series
 
 _TRACE_POINTS = 6000
 _TRACE_TRANSITIONS = 120
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def draw(analysis: Record) -> Figure:
@@ -131,11 +134,19 @@ def _draw_convergence(axes: Axes, analysis: Record) -> None:
     axes.axvline(analysis.lag, color=style.RED, linewidth=0.7, zorder=1)
     axes.set(xscale="log", yscale="log", xlim=lags)
     axes.set(xlabel=_in_unit("Lag", analysis), ylabel="Timescale")
-    axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     for ruler in (axes.xaxis, axes.yaxis):
+        _label_powers(ruler)
         low, high = ruler.get_view_interval()
         if np.ceil(np.log10(low)) > np.log10(high):  # No power of ten would give the scale.
             ruler.set_ticks([middle := float(f"{np.sqrt(low * high):.2g}")], [f"{middle:g}"])
+
+
+def _label_powers(ruler: Axis) -> None:
+    """In plain text: Matplotlib's own labels load a parser, and put another font in the file."""
+    ruler.set_major_formatter(
+        lambda power, _: "10" + f"{round(np.log10(power))}".translate(_RAISED)
+    )
+    ruler.set_minor_formatter(NullFormatter())
 
 
 def _draw_density(axes: Axes, analysis: Record) -> None:
@@ -184,5 +195,5 @@ def _draw_survival(axes: Axes, analysis: Record) -> None:
     axes.set(xlabel=_in_unit("Stay", analysis), ylabel="Share lasting longer")
     axes.set_ylim(floor, 1.1)
     axes.set_yscale("log")
-    axes.tick_params(which="minor", labelleft=False)
+    _label_powers(axes.yaxis)
     axes.legend(handlelength=1)
