@@ -23,6 +23,7 @@ _TAN_PI_8 = math.sqrt(2) - 1
 # The coefficient of tᵏ in a Taylor series, and the interval of t on which it is needed.
 _SERIES: dict[str, tuple[Callable[[int], float], float, float]] = {
     "expm1(t) / t": (lambda k: 1 / math.factorial(k + 1), -0.35, 0.35),
+    "log1p(t) / t": (lambda k: (-1) ** k / (k + 1), -0.293, 0.415),
     "artanh(√t) / √t": (lambda k: 1 / (2 * k + 1), 0, 0.0295),
     "sin(√t) / √t": (lambda k: (-1) ** k / math.factorial(2 * k + 1), 0, 2.5),
     "arctan(√t) / √t": (lambda k: (-1) ** k / (2 * k + 1), 0, 0.172),
@@ -79,12 +80,13 @@ def _less_multiple(x: Lanes, count: Lanes, parts: tuple[float, float]) -> Lanes:
     return count.call("fma", x.like(-high), x) + count * ((high - parts[0]) - parts[1])
 
 
-def _scaled_exp(r: Lanes, bits: Lanes, octaves: Lanes) -> Lanes:
-    """2ⁿ exp(r), where `bits` holds n, and `octaves` is the logarithm of the result to base 2."""
+def _scaled_exp(r: Lanes, unit: float, bits: Lanes, octaves: Lanes) -> Lanes:
+    """2ⁿ exp(unit · r), where `bits` holds n, and `octaves` is its logarithm to base 2."""
     info = np.finfo(r.dtype)
     # Half the power of two is still finite where the result only just is.
     half = ((bits + (info.maxexp - 2)) << info.nmant).view(r.dtype)
-    series = _polynomial(2 * _coefficients("expm1(t) / t", r.dtype), r)
+    terms = _coefficients("expm1(t) / t", r.dtype)
+    series = _polynomial(2 * terms * unit ** np.arange(1, len(terms) + 1), r)
     value = ((r * series + 2) * half).rounded()
     beyond = (octaves > info.maxexp + 0.25) | (octaves < info.minexp + 1)
     return beyond.select((octaves > 0).select(r.like(np.inf), 0), value)
@@ -93,7 +95,7 @@ def _scaled_exp(r: Lanes, bits: Lanes, octaves: Lanes) -> Lanes:
 def exp(x: Lanes) -> Lanes:
     x = x.rounded()
     count, bits = _nearest(x * (1 / _LN2))
-    return _scaled_exp(_less_multiple(x, count, _LN2_PARTS), bits, x * (1 / _LN2))
+    return _scaled_exp(_less_multiple(x, count, _LN2_PARTS), 1, bits, x * (1 / _LN2))
 
 
 def _moderate_expm1(x: Lanes) -> Lanes:
@@ -114,8 +116,11 @@ def tanh(x: Lanes) -> Lanes:
     return (abs(x) > 20).select(x.like(1).call("copysign", x), grown / (grown + 2))
 
 
-def _split_log(x: Lanes) -> tuple[Lanes, Lanes]:
-    """The whole number e and log m in x = 2ᵉ m, with √½ ≤ m < √2. Special cases go into log m."""
+def _split_log(x: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The whole number e in x = 2ᵉ m with √½ ≤ m < √2, and a, b and s in log m = a + b s.
+
+    Special cases go into e, which is ready long before the series.
+    """
     info = np.finfo(x.dtype)
     subnormal = x < info.tiny
     bits = _integers(subnormal.select(x * 2.0**info.nmant, x))
@@ -123,15 +128,20 @@ def _split_log(x: Lanes) -> tuple[Lanes, Lanes]:
     bits = bits + (one - root)
     bias = subnormal.select(x.like(info.maxexp - 1 + info.nmant), info.maxexp - 1)
     exponent = (bits >> info.nmant).astype(np.int32).astype(x.dtype) - bias
-    m = ((bits & (2**info.nmant - 1)) + root).view(x.dtype)
-    half = _odd_series("artanh(√t) / √t", (m - 1) / (m + 1))
     special = (x == 0).select(x.like(-np.inf), (x < 0).select(x.like(np.nan), x))
-    return exponent, ((x > 0) & (x < np.inf)).select(half + half, special)
+    exponent = ((x > 0) & (x < np.inf)).select(exponent, special)
+    m = ((bits & (2**info.nmant - 1)) + root).view(x.dtype)
+    if x.dtype == np.float32:  # Ten terms take less time than a division.
+        name, lead, t = "log1p(t) / t", m - 1, m - 1
+    else:
+        ratio = (m - 1) / (m + 1)
+        name, lead, t = "artanh(√t) / √t", ratio + ratio, (ratio * ratio).rounded()
+    return exponent, lead, (lead * t).rounded(), _polynomial(_coefficients(name, x.dtype)[1:], t)
 
 
 def log(x: Lanes) -> Lanes:
-    exponent, rest = _split_log(x.rounded())
-    return rest + exponent * _LN2
+    exponent, lead, factor, series = _split_log(x.rounded())
+    return lead + exponent * _LN2 + factor * series
 
 
 def log1p(x: Lanes) -> Lanes:
@@ -143,11 +153,14 @@ def log1p(x: Lanes) -> Lanes:
 
 def positive_power(x: Lanes, y: Lanes) -> Lanes:
     """xʸ for x ≥ 0. The error grows like |y|, as does that from rounding x."""
-    exponent, rest = _split_log(x.rounded())
-    large, small = (y * exponent).rounded(), (rest * (y * (1 / _LN2)).rounded()).rounded()
-    count, bits = _nearest(large + small)
-    r = (y.call("fma", exponent, -count) + small) * _LN2
-    return _scaled_exp(r.rounded(), bits, large + small)
+    exponent, lead, factor, series = _split_log(x.rounded())
+    large, scale = (y * exponent).rounded(), (y * (1 / _LN2)).rounded()
+    octaves, rest = (
+        first + lead * scale + (factor * scale).rounded() * series
+        for first in (large, y.call("fma", exponent, -large))
+    )
+    count, bits = _nearest(octaves)
+    return _scaled_exp(large - count + rest, _LN2, bits, octaves)
 
 
 def _sine(x: Lanes, quarters: int) -> Lanes:
