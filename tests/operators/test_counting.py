@@ -47,6 +47,18 @@ def test_a_table_counts_each_pair_or_hands_it_back(rows, row, height, width, dat
     assert staying[left].sum() <= pairs % 8
 
 
+@pytest.mark.parametrize("pairs", [0, 8, 100, 136, 300_000])
+def test_a_table_beyond_the_cache_counts_alike(pairs):
+    states, random = 3000, np.random.default_rng(pairs)
+    origins = random.integers(1490, 1500, pairs, np.int32)
+    targets = origins + random.integers(-20, 20, pairs, np.int32)
+    table = MoveTable(states, 1, 1001, 1)
+    assert table.kernel is not MoveTable(3, 1, 1, 1).kernel
+    left = table.add(origins, targets)
+    found = table.matrix().toarray() + exact_counts(states, origins[left], targets[left])
+    np.testing.assert_array_equal(found, exact_counts(states, origins, targets))
+
+
 @pytest.mark.parametrize("pairs", [248, 256, 504, 512, 2040, 2**20])
 def test_a_cell_counts_past_its_byte(pairs):
     table, labels = MoveTable(3, 1, 1, 1), np.ones(pairs, np.int32)

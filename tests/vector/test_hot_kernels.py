@@ -2,6 +2,7 @@
 
 import platform
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -42,8 +43,8 @@ def run_hot_kernels(patch):
 
     boxes = Boxes(window, (16, 16))
     labels = boxes.locate(walks).ravel()
-    patch.setattr(moves, "KERNEL", jit.Kernel(moves._emit))  # the shared one is compiled already
     table = moves.MoveTable(boxes.size, 16, 3, 3)
+    table.kernel = jit.Kernel(partial(moves._emit, True))  # the shared one is compiled already
     table.add(labels[:-WIDTH], labels[WIDTH:])
 
     answers = {
@@ -60,7 +61,7 @@ def run_hot_kernels(patch):
         "edmd": planar.products.kernel,
         "screen": screen.screen.kernel,
         "locate": boxes.labels.kernel,
-        "count": moves.KERNEL,
+        "count": table.kernel,
     }
     return answers, {name: kernel.assembly() for name, kernel in kernels.items()}
 

@@ -224,6 +224,14 @@ class Memory:
             raise TypeError(f"cannot store {lanes.dtype} in an array of {self.dtype}")
         self.builder.store(lanes.value, self.after(position).pointer, align=self.dtype.itemsize)
 
+    def prefetch(self, position: Lanes) -> None:
+        """Ask for a value's cache line, which is about to be written."""
+        flags, module = [ir.IntType(32)(k) for k in (1, 3, 1)], self.builder.module
+        signature = ir.FunctionType(ir.VoidType(), [POINTER, *(flag.type for flag in flags)])
+        name = "llvm.prefetch.p0"
+        function = module.globals.get(name) or ir.Function(module, signature, name)
+        self.builder.call(function, [self.after(position).pointer, *flags])
+
     def gather(self, positions: Lanes) -> Lanes:
         """The value at each lane's own position."""
         values = ir.Constant(_vector(element_type(self.dtype), positions.width), ir.Undefined)

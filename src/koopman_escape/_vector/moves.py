@@ -1,5 +1,7 @@
 """The hot kernel of Ulam's method: a byte for each state and each usual move from it."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -7,7 +9,8 @@ from koopman_escape._vector.jit import Kernel
 from koopman_escape._vector.lanes import Lanes, Memory, aligned_zeros, repeat, when
 
 MOST_AT_ONCE = 2**20
-_AHEAD = 8  # vectors
+_AHEAD = 16  # vectors
+_IN_CACHE = 2**21  # cells, of which few are in use; fetching ahead would only cost time
 
 
 def usual_moves(origins: np.ndarray, targets: np.ndarray, row: int) -> tuple[int, int]:
@@ -31,8 +34,9 @@ class MoveTable:
         self._changes = np.add.outer(np.arange(height) * row, np.arange(width)).ravel() - corner
         cells = states * height * width + 1  # the last takes all other pairs
         self._bytes, self._carries = aligned_zeros(cells, np.uint8), np.zeros(cells, np.uint32)
-        self._cells = np.empty(2 * _AHEAD * 8, np.int32)
-        self._others = np.empty(MOST_AT_ONCE + 8, np.int32)
+        self.kernel = _KERNELS[cells > _IN_CACHE]
+        self._cells = np.zeros(2 * _AHEAD * 8, np.int32)
+        self._others, self._full = np.empty((2, MOST_AT_ONCE + 8), np.int32)
 
     def in_numpy(self, origins: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What one call of `add` returns, and `matrix` after it. Pairs go in eights."""
@@ -46,8 +50,8 @@ class MoveTable:
 
     def add(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Take up to `MOST_AT_ONCE` int32 pairs, and return the positions of those not counted."""
-        tables = self._bytes, self._carries, self._cells, self._others
-        return self._others[: KERNEL(origins, targets, *tables, len(origins), *self._sizes)]
+        tables = self._bytes, self._carries, self._cells, self._others, self._full
+        return self._others[: self.kernel(origins, targets, *tables, len(origins), *self._sizes)]
 
     def matrix(self) -> sparse.csr_array:
         states, moves = self._sizes[0], len(self._changes)
@@ -62,16 +66,22 @@ class MoveTable:
 
 
 def _emit(
+    prefetches: bool,
     origins: Memory,
     targets: Memory,
     counts: Memory,
     carries: Memory,
     cells: Memory,
     others: Memory,
+    full: Memory,
     pairs: Lanes,
     *sizes: Lanes,
 ) -> Lanes:
-    """Cells are found some vectors ahead, while the counting waits on memory."""
+    """Cells are found some vectors ahead, while the counting waits on memory.
+
+    `full` holds the number of overflows, then their cells. Carried at once, each would wait for
+    main memory.
+    """
     states, row, height, width, corner = (size.astype(np.int32).spread(8) for size in sizes)
     spare, per_row = states * height * width, 1 / row.astype(np.float32)
     lasts = [(bound - 1) for bound in (states, states, height, width)]
@@ -103,28 +113,37 @@ def _emit(
         return when(missing, leave_missing, [left])
 
     def increment(cell: Lanes) -> None:
-        def carry() -> None:
+        def overflow() -> None:
             counts.store(cell, value.like(1))
-            carries.store(cell, carries.load(cell) + 1)
+            full.store(0, last := full.load(0) + 1)
+            full.store(last.astype(np.int64), cell.astype(np.int32))
 
         value = counts.load(cell) + 1
         counts.store(cell, value)
-        when(value == 0, carry)
+        when(value == 0, overflow)
 
     def count(vector: Lanes) -> None:
         for cell in [cells.load(slot(vector) + k).astype(np.int64) for k in range(8)]:
             increment(cell)
 
     def both(vector: Lanes, left: Lanes) -> list[Lanes]:
+        for k in range(8 * prefetches):
+            counts.prefetch(cells.load(slot(vector + ahead - 2) + k).astype(np.int64))
         count(vector)
         return find(vector + ahead, left)
 
+    def carry(k: Lanes) -> None:
+        cell = full.load(k + 1).astype(np.int64)
+        carries.store(cell, carries.load(cell) + 1)
+
+    full.store(0, pairs.like(0).astype(np.int32))
     vectors = pairs // 8
     ahead = (vectors < _AHEAD).select(vectors, _AHEAD)
     (left,) = repeat(vectors - ahead, both, repeat(ahead, find, [pairs.like(0)]))
     repeat(ahead, lambda k: count(vectors - ahead + k))
+    repeat(full.load(0).astype(np.int64), carry)
     repeat(pairs & 7, lambda k: leave(vectors * 8 + k, left + k))
     return left + (pairs & 7)
 
 
-KERNEL = Kernel(_emit)
+_KERNELS = {prefetches: Kernel(partial(_emit, prefetches)) for prefetches in (False, True)}

@@ -92,11 +92,12 @@ class Kernels(Fitted):
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         scaled = (_unrolled(points, self.periods) - self.offset) / self.scale
-        bumps = _squared_distances(self.centres, scaled)
-        bumps *= -0.5 / self.width**2
+        values = np.empty((self.size, points.shape[1]))
+        values[0], values[1 : 1 + len(scaled)], bumps = 1, scaled, values[1 + len(scaled) :]
+        _squared_distances(self.centres, scaled, -0.5 / self.width**2, bumps)
         # The floor keeps subnormal numbers, which are slow, out of the products that follow.
         np.exp(np.maximum(bumps, -100, out=bumps), out=bumps)
-        return np.vstack([np.ones(points.shape[1]), scaled, bumps])
+        return values
 
 
 def _unrolled(points: np.ndarray, periods: Periods) -> np.ndarray:
@@ -107,8 +108,10 @@ def _unrolled(points: np.ndarray, periods: Periods) -> np.ndarray:
     return np.vstack([np.delete(points, angles, axis=0), np.cos(turns), np.sin(turns)])
 
 
-def _squared_distances(centres: np.ndarray, points: np.ndarray) -> np.ndarray:
-    distances = -2 * centres @ points
-    distances += (centres**2).sum(axis=1, keepdims=True)
-    distances += (points**2).sum(axis=0)
-    return distances
+def _squared_distances(
+    centres: np.ndarray, points: np.ndarray, factor: float = 1, out: np.ndarray | None = None
+) -> np.ndarray:
+    """Times `factor`, as one product: further passes over the result would cost more than it."""
+    left = np.column_stack([-2 * centres, (centres**2).sum(axis=1), np.ones(len(centres))])
+    right = np.vstack([points, np.ones(points.shape[1]), (points**2).sum(axis=0)])
+    return np.matmul(factor * left, right, out=out)

@@ -1,15 +1,11 @@
 """The parts of a model, read and checked on loading so that a mistake is found before a run."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from koopman_escape.errors import InputError
 from koopman_escape.models.formula import Formula
-from koopman_escape.models.geometry import Space
+from koopman_escape.models.geometry import Field, Space
 from koopman_escape.models.source import Parameters, Source
-
-Field = Callable[[np.ndarray], np.ndarray]
 
 
 def read_space(source: Source, p: Parameters) -> Space:

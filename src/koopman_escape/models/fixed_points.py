@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_escape.errors import InputError
-
-Field = Callable[[np.ndarray], np.ndarray]
+from koopman_escape.models.geometry import Field
 
 _CLOSE = 2e-3  # in units of the variables' lengths
 _MOST_STEPS = 1500

@@ -1,11 +1,13 @@
 """What the starts say about the state space: its angles, its lengths and where to probe it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+Field = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,10 +49,17 @@ class EdmdSums:
         return np.einsum("ij,kij->kj", left, images)
 
 
-def pair_sums(dictionary: Functions, x: np.ndarray, y: np.ndarray) -> EdmdSums:
-    """The sums of pairs of shape (variables, n), with all their features in memory."""
-    before = dictionary(x)
-    return EdmdSums(x.shape[1], before @ before.T, before @ (dictionary(y) - before).T)
+def pair_sums(dictionary: Functions, x: np.ndarray, y: np.ndarray, apart: int = 1) -> EdmdSums:
+    """The sums of pairs of shape (variables, n), with all their features in memory.
+
+    If pair k + `apart` starts where pair k ends, throughout, each frame is evaluated once.
+    """
+    if np.array_equal(x[:, apart:], y[:, :-apart]):
+        values = dictionary(np.hstack([x[:, :apart], y]))
+        before, after = values[:, : x.shape[1]], values[:, values.shape[1] - x.shape[1] :]
+    else:
+        before, after = dictionary(x), dictionary(y)
+    return EdmdSums(x.shape[1], before @ before.T, before @ (after - before).T)
 
 
 class EdmdAccumulator:
@@ -63,10 +70,11 @@ class EdmdAccumulator:
         zeros = np.zeros((dictionary.size, dictionary.size))
         self._sums = EdmdSums(0, zeros, zeros)
         self._waiting: np.ndarray | None = None
-        self._filled = 0
+        self._filled, self._apart = 0, 1
 
-    def add(self, x: np.ndarray, y: np.ndarray) -> None:
-        """Add pairs of shape (variables, n)."""
+    def add(self, x: np.ndarray, y: np.ndarray, apart: int = 1) -> None:
+        """Add pairs of shape (variables, n). Pair k + `apart` may start where pair k ends."""
+        self._apart = apart
         if self._waiting is None:
             self._waiting = np.empty((2, len(x), BLOCK))
         while x.shape[1]:
@@ -81,7 +89,8 @@ class EdmdAccumulator:
         """Everything added so far."""
         if self._waiting is None or not self._filled:
             return self._sums
-        return self._sums + pair_sums(self._dictionary, *self._waiting[:, :, : self._filled])
+        x, y = self._waiting[:, :, : self._filled]
+        return self._sums + pair_sums(self._dictionary, x, y, self._apart)
 
 
 def whitening(gram: np.ndarray) -> np.ndarray:

@@ -51,7 +51,6 @@ class PlanarAccumulator:
         self._waiting = self._pairs = 0
 
     def add(self, x: np.ndarray, y: np.ndarray, apart: int = 1) -> None:
-        """Add pairs of shape (2, n). Pair k + `apart` is likely to start where pair k ends."""
         count, span = x.shape[1], (_STEPS - 1) * apart
         self._pairs += count
         joined = (y[0, :-apart] == x[0, apart:]) & (y[1, :-apart] == x[1, apart:])

@@ -79,10 +79,11 @@ class PairSums:
     def _batcher(self, trajectory: int, index: int) -> Batcher:
         pairing = self._pairings[index]
         every = gcd(pairing.lag, pairing.stride)
+        is_smooth = isinstance(pairing.dictionary, Functions)
         cutter = PairCutter(pairing.lag // every, pairing.stride // every)
 
         def add(frames: np.ndarray) -> None:
-            apart = [pairing.lag // every * frames[0, 0].size] if pairing.kernel else []
+            apart = [pairing.lag // every * frames[0, 0].size] if is_smooth else []
             self._accumulators[self._group_of[trajectory]][index].add(*cutter.cut(frames), *apart)
 
         return Batcher(every, add)

@@ -8,15 +8,15 @@ import numpy as np
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.clock import blank_fills
+from koopman_escape.series.formats.cells import MONTHS
 from koopman_escape.series.formats.dates import doubt_century, full_years
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table, listed, numbered, words
 
 PART_OF_DATE = "parts of the date"
 _MONTHLY = Calendar("months")
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _SEASONS = ["djfmamjjasondj"[month : month + 3] for month in range(12)]  # by their middle months
-_MONTH_OF = {name: i for names in (_MONTHS, _SEASONS) for i, name in enumerate(names, 1)}
+_MONTH_OF = {name: i for names in (MONTHS, _SEASONS) for i, name in enumerate(names, 1)}
 _PARTS = {  # names, lowest and highest value
     "year": (r"years?|yr|yy|yyyy|y", -1e5, 1e5),
     "month": (r"months?|mon|mo|mm|mth|mn|m|seas|season", 1, 12),
@@ -170,12 +170,12 @@ def _month_columns(table: Table, year: int) -> list[int]:
     """Twelve columns headed by months in most European languages, their numbers, or seasons."""
     names = [name.casefold() for name in table.names]
     short = [name[:3] for name in names]
-    if all(short.count(month) == 1 for month in _MONTHS):
-        return [short.index(month) for month in _MONTHS]
+    if all(short.count(month) == 1 for month in MONTHS):
+        return [short.index(month) for month in MONTHS]
     for first in range(len(names) - 11):
         own = names[first : first + 12]
         initials = max(
-            sum(name[at : at + 1] == month[0] for name, month in zip(own, _MONTHS, strict=True))
+            sum(name[at : at + 1] == month[0] for name, month in zip(own, MONTHS, strict=True))
             for at in (0, 1)
         )
         numbers = [re.fullmatch(r"(m|mon|month)?[ _]?0?(\d+)", name) for name in own]

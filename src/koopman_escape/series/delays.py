@@ -26,7 +26,7 @@ class _Extended(Trajectory):
         return values
 
 
-def fields_of(trajectory: Trajectory) -> dict:
+def attributes_of(trajectory: Trajectory) -> dict:
     """What a trajectory that wraps this one shares with it."""
     return {each.name: getattr(trajectory, each.name) for each in fields(Trajectory)}
 
@@ -34,7 +34,7 @@ def fields_of(trajectory: Trajectory) -> dict:
 def extended(series: Series, names: list[str], rule: Rule, reach: int) -> Series:
     """With the variables of `rule` after its own. It may look `reach` frames either way."""
     trajectories: list[Trajectory] = [
-        _Extended(**fields_of(each), base=each, rule=rule, reach=reach)
+        _Extended(**attributes_of(each), base=each, rule=rule, reach=reach)
         for each in series.trajectories
     ]
     return replace(series, trajectories=trajectories, names=series.names + names, labels=None)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from koopman_escape.series.delays import fields_of
+from koopman_escape.series.delays import attributes_of
 from koopman_escape.series.trajectories import Series, Trajectory
 
 _HARMONICS = 6  # They span any cycle of twelve months.
@@ -70,7 +70,7 @@ def detrended(series: Series, forcing: Forcing, coefficients: np.ndarray) -> Ser
     """Less the fitted functions. They average to about nothing, so the levels stay."""
     offsets = np.cumsum(forcing.lengths) - forcing.lengths
     trajectories: list[Trajectory] = [
-        _Detrended(**fields_of(each), forcing=forcing, coefficients=coefficients, offset=offset)
+        _Detrended(**attributes_of(each), forcing=forcing, coefficients=coefficients, offset=offset)
         for each, offset in zip(series.trajectories, offsets, strict=True)
     ]
     return replace(series, trajectories=trajectories)

@@ -17,6 +17,7 @@ TIME_NAME = re.compile(
     r"(?i:t\d*|time.*|.*_time|age(\b|_).*|dates?|years?|frames?|steps?)|t[A-Z_].*"
 )
 _BAD = re.compile(r"(?i)(?!not?_).*(bad|fail|missing|invalid|reject|erro|unusable).*|not_good.*")
+_COUNTED = re.compile(r"(?i)\w+ (since|after) ")
 _ABSOLUTE = re.compile(r"(day|month|year)s? as %Y.*")
 
 
@@ -25,11 +26,7 @@ def time_rank(variable: Variable) -> int:
     units = variable.text("units")
     if variable.text("axis") == "T" or variable.text("standard_name") == "time":
         return 3
-    if (
-        variable.is_dated
-        or re.match(r"(?i)\w+ (since|after) ", units)
-        or _ABSOLUTE.fullmatch(units)
-    ):
+    if variable.is_dated or _COUNTED.match(units) or _ABSOLUTE.fullmatch(units):
         return 2
     # T and T_surface are temperatures, and t(time, lat, lon) is one too.
     vector = sum(size > 1 for size in variable.sizes.values()) == 1
@@ -130,7 +127,7 @@ def calendar_of(variable: Variable, remarks: Remarks) -> Calendar | None:
     if variable.is_dated:
         return Calendar()
     units = variable.text("units")
-    if not re.match(r"(?i)\w+ (since|after) ", units):
+    if not _COUNTED.match(units):
         return None
     calendar = Calendar.from_units(units, variable.text("calendar") or "standard")
     if calendar is None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.series.formats.cells import MONTH_NAMED, YEAR_LAST, is_missing
+from koopman_escape.series.sampling import JITTER
 
 _PARTS = r"^(\d\d?)[-/.](\d\d?)[-/.](\d+),?"
 _SHORT_YEAR = (
@@ -93,7 +94,9 @@ def _is_ordered(days: np.ndarray) -> bool:
 
 def _is_even(days: np.ndarray) -> bool:
     steps = np.diff(days)
-    return len(days) > 1 and bool(np.all(np.abs(steps - steps.mean()) <= 0.15 * abs(steps.mean())))
+    return len(days) > 1 and bool(
+        np.all(np.abs(steps - steps.mean()) <= JITTER * abs(steps.mean()))
+    )
 
 
 def parse_times_of_day(cells: Sequence[str], place: Callable[[int], str]) -> np.ndarray:

@@ -48,6 +48,10 @@ def is_cut_short(rows: Sequence[Row]) -> bool:
     return fixed and len(last[-1].strip().partition(".")[2]) < min(tails)
 
 
+def warn_cut_short(source: str, line: int, remarks: Remarks) -> None:
+    remarks.warn(f"{source}, line {line} is cut short, and is left out.")
+
+
 def table_from_rows(
     source: str,
     rows: Sequence[Row],

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from koopman_escape.errors import InputError, Remarks, option
-from koopman_escape.series.formats.grid import Row, is_cut_short, table_from_body
+from koopman_escape.series.formats.grid import Row, is_cut_short, table_from_body, warn_cut_short
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table, listed, numbered
 
@@ -59,7 +59,7 @@ def _blocks(source: str, lines: Lines, header: re.Pattern[str], remarks: Remarks
         text, _, comment = line.partition("#")
         text, opening = text.strip(), header.match(f"#{comment}" if comment else line.strip())
         if opening and text and comment:
-            _leave_out(source, number, remarks)
+            warn_cut_short(source, number, remarks)
         elif text and text[0] not in "@&":
             blocks[-1].rows.append(
                 re.sub(r"[(),]", " ", text).split() if "(" in text else text.split()
@@ -71,15 +71,11 @@ def _blocks(source: str, lines: Lines, header: re.Pattern[str], remarks: Remarks
         short = len(block.rows) > 1 and len(block.rows[-1]) < len(block.rows[-2])
         if short or (block.lines[-1:] == [lines[-1][0]] and is_cut_short(block.rows)):
             block.rows.pop()
-            _leave_out(source, block.lines.pop(), remarks)
+            warn_cut_short(source, block.lines.pop(), remarks)
     blocks = [block for block in blocks if block.rows]
     if not blocks:
         raise InputError(f"{source} has no rows of data. Check that it is the file you meant.")
     return blocks
-
-
-def _leave_out(source: str, line: int, remarks: Remarks) -> None:
-    remarks.warn(f"{source}, line {line} is cut short, and is left out.")
 
 
 def _table(source: str, blocks: list[_Block], options: Reading, remarks: Remarks) -> Table:

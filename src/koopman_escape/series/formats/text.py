@@ -8,7 +8,13 @@ from pathlib import Path
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.formats import cells
 from koopman_escape.series.formats.decoding import text_lines
-from koopman_escape.series.formats.grid import Row, is_cut_short, spread_sample, table_from_rows
+from koopman_escape.series.formats.grid import (
+    Row,
+    is_cut_short,
+    spread_sample,
+    table_from_rows,
+    warn_cut_short,
+)
 from koopman_escape.series.formats.molecular import molecular_tables
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table
@@ -50,7 +56,7 @@ def _plain_table(
         options = options.model_copy(update={"decimal": options.decimal or ","})
     rows = _split(lines, delimiter, source)
     if numbers[-1] == typed[-1][0] and is_cut_short(rows) and not _ends_a_year(rows, len(rows) - 1):
-        remarks.warn(f"{source}, line {numbers[-1]} is cut short, and is left out.")
+        warn_cut_short(source, numbers[-1], remarks)
         del rows[-1], lines[-1], numbers[-1]
     if delimiter == _SPACES:
         comments[:0] = _read_footer(rows, lines, numbers, source, remarks)
@@ -182,7 +188,7 @@ def _read_footer(
     del rows[short[0]], lines[short[0]], numbers[short[0]]
     if len(last) == 1 and re.fullmatch(r"-9[9.]*0*|999[9.]*0*", last[0]):
         return [f"missing value: {last[0]}"]
-    remarks.warn(f"{source}, line {line} is cut short, and is left out.")
+    warn_cut_short(source, line, remarks)
     return []
 
 
