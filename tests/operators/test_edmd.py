@@ -146,7 +146,7 @@ def test_chunks_give_the_sums_of_the_whole_bit_for_bit(cuts, lag, stride, member
     dictionary = Polynomials.fit(path[:, :100, 0], 2)
     cutter, accumulator = PairCutter(lag, stride), EdmdAccumulator(dictionary)
     for chunk in np.split(path, sorted(cuts), axis=1):
-        accumulator.add(*cutter.cut(chunk))
+        accumulator.add(*cutter.cut(chunk), apart=-(-lag // stride) * members)
         found = accumulator.sums()
     x, y = path[:, :-lag:stride].reshape(2, -1), path[:, lag::stride].reshape(2, -1)
     whole = summed(dictionary, x, y)

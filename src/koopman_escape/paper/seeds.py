@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from koopman_escape.escapes.fits import arrhenius
 from koopman_escape.paper import published
 from koopman_escape.paper.claims.grading import NEAR
+from koopman_escape.paper.exact import exact_fits
 from koopman_escape.simulate.integrators import INTEGRATORS
 from koopman_escape.study.results import Results, select, with_interval
 
@@ -33,7 +34,7 @@ def seed_fits(results: Results) -> pd.DataFrame:
 def seeds(results: Results) -> pd.DataFrame:
     """Z is averaged in its logarithm."""
     mus, rows = results.grid["mu"], []
-    weak, exact = min(mus, key=abs), {mu: _exact_fit(results, mu) for mu in mus}
+    weak, exact = min(mus, key=abs), exact_fits(results)
     for name, mu, integrator in product(("barrier", "prefactor", "fall"), mus, INTEGRATORS):
         if name != "fall":
             printed, true = published.published_fit(mu, name)[0], exact[mu][name]
@@ -68,11 +69,3 @@ def placed(values: np.ndarray, printed: float, logarithmic: bool = False) -> dic
         "in_spread": None if np.isnan(miss) else bool(miss <= 1),
         "near_the_bound": None if np.isnan(miss) else bool(1 / NEAR < miss < NEAR),
     }
-
-
-def _exact_fit(results: Results, mu: float) -> dict[str, float]:
-    """To the times of first passage, which are what the protocol measures."""
-    alphas = np.array(results.grid["alpha"])
-    times = [results.netcdf("reference/reference", mu=mu, alpha=a).first_passage for a in alphas]
-    fit = map(float, arrhenius(alphas, np.mean(times, axis=1)))
-    return dict(zip(("barrier", "prefactor"), fit, strict=True))

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from koopman_escape.asymptotics import theory
-from koopman_escape.escapes.fits import arrhenius
 from koopman_escape.models.model import Model
 from koopman_escape.paper import budget, published, tables
 from koopman_escape.paper.claims.grading import (
@@ -17,6 +16,7 @@ from koopman_escape.paper.claims.grading import (
     overlap,
     within,
 )
+from koopman_escape.paper.exact import exact_fits, exact_means
 from koopman_escape.study.results import Results, select
 
 _PROTOCOLS = ("paper", "converged")
@@ -27,14 +27,6 @@ _ONE, _TWO = 0.25, 0.35
 def _tau(results: Results, protocol: str, method: str) -> np.ndarray:
     times = results.times(protocol, method)
     return times.tau.where(~times.flagged).values
-
-
-def _exact(results: Results, name: str) -> np.ndarray:
-    """The mean over the wells at each point; NaN if flagged, or absent from an older file."""
-    values = [
-        float(np.mean(run.get(name, np.nan))) for _, run in results.each("reference/reference")
-    ]
-    return np.where(np.isnan(_tau(results, "paper", "reference")), np.nan, values)
 
 
 def _ratio(text: str, measured: list[np.ndarray], exact: np.ndarray, bound: float) -> Claim:
@@ -54,7 +46,7 @@ def escape_times(results: Results) -> Iterator[Claim]:
     def ratios(above: str, below: str) -> list[np.ndarray]:
         return [_tau(results, each, above) / _tau(results, each, below) for each in _PROTOCOLS]
 
-    law, passage = _tau(results, "paper", "theory"), _exact(results, "first_passage")
+    law, passage = _tau(results, "paper", "theory"), exact_means(results, "first_passage")
     text = "Mean exit times follow the Eyring–Kramers law (τ over the law)"
     yield _ratio(text, ratios("escapes", "theory"), passage / law, _ONE)
 
@@ -83,7 +75,7 @@ def escape_times(results: Results) -> Iterator[Claim]:
     yield _ratio(text, measured, relative(passage), _TWO)
 
     lifetimes = [theory.saddle_lifetime(Model(**at)) for at in results.outline["points"]["grid"]]
-    exact = _exact(results, "dwell_time") / (2 * passage + lifetimes)
+    exact = exact_means(results, "dwell_time") / (2 * passage + lifetimes)
     yield Claim(
         "A transition takes 2τ + τ*, as half the arrivals cross (exact time over that)",
         "≈ 1",
@@ -96,21 +88,16 @@ def escape_times(results: Results) -> Iterator[Claim]:
 
 
 def fits(results: Results) -> Iterator[Claim]:
-    table, alphas = tables.table2_fits(results), np.array(results.grid["alpha"])
+    table, exact_fit = tables.table2_fits(results), exact_fits(results)
     sources = "published", "paper_protocol", "converged"
     # A fit depends on its α, and an interval on its sample size.
     alike = results.grid["alpha"] == published.ALPHAS
     as_many = alike and (results.times("paper", "escapes").events == published.ESCAPES).all()
     halves = {name: (table[f"{name}_hi"] - table[f"{name}_lo"]) / 2 for name in sources}
-    # The paper fits times of first passage, and not 1/|λ₂|.
-    passages = _exact(results, "first_passage").reshape(-1, len(alphas))
-    exact_fits = dict(
-        zip(results.grid["mu"], (arrhenius(alphas, t) for t in passages), strict=True)
-    )
     for k, row in table.dropna(subset="published").iterrows():
         symbol, form = ("ΔΦ", ".4f") if row.quantity == "barrier" else ("Z", ".3f")
         first, second, third = (f"{row[n]:{form}} ± {halves[n][k]:{form}}" for n in sources)
-        exact = float(exact_fits[row.mu][row.quantity != "barrier"])
+        exact = exact_fit[row.mu][row.quantity]
         miss = abs(exact - row.published) / halves["published"][k] if alike else np.nan
         ours, printed = ((row[f"{n}_lo"], row[f"{n}_hi"]) for n in ("paper_protocol", "published"))
         caveat = " (the paper notes that its fits worsen as μ grows)" if row.mu > 1 else ""
