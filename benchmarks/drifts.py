@@ -32,12 +32,12 @@ MEMBERS, STEPS, DT = 4096, 1024, 1e-4
 
 
 def costs(integrator: str) -> dict[str, float]:
-    """Nanoseconds for a step of one of 32 trajectories in a plane."""
+    """Nanoseconds for a step of one of 64 trajectories in a plane."""
     works = {}
     for name, force in FORCES.items():
-        steps = {"Python": 2**7, "numba": 2**16}.get(name.split()[0], 2**20)
-        run = partial(_ends, Stepper(_planar(force), integrator, 0.01), 32, steps)
-        works[f"{name}, {integrator}"] = Work(run, 32 * steps)
+        steps = {"Python": 2**6, "numba": 2**15}.get(name.split()[0], 2**19)
+        run = partial(_ends, Stepper(_planar(force), integrator, 0.01), 64, steps)
+        works[f"{name}, {integrator}"] = Work(run, 64 * steps)
     return nanoseconds(works)
 
 

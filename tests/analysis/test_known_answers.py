@@ -7,6 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import koopman_escape as ke
 from koopman_escape import analyze
+from koopman_escape.analysis.measured import scan
 
 
 def close(estimate, exact, events):
@@ -24,6 +25,19 @@ def test_unequal_states_and_their_dated_transitions(simulate):
     # With zero mean and unit variance, the plateaus of φ₂ are set by the occupancies.
     odds = np.sqrt(states.mean() / (1 - states.mean()))
     assert_allclose(result.states.phi2, [-odds, 1 / odds], rtol=0.02)
+
+
+def test_the_scans_sums_serve_again_and_change_nothing(simulate, monkeypatch):
+    _, x = simulate.switching(40_000, dwell=(200, 40))
+    passes, summed = [], scan._sums
+    monkeypatch.setattr(scan, "_sums", lambda *given: passes.append(given[-1]) or summed(*given))
+    once = analyze(x)
+    assert passes == ["Scanning lags"]
+    monkeypatch.setattr(scan, "_KEPT_BYTES", 0)
+    twice = analyze(x)
+    assert passes[-1] == "Estimating"
+    for table in ("spectrum", "convergence", "markov_test", "states"):
+        assert getattr(once, table).equals(getattr(twice, table))
 
 
 def test_escape_times_of_a_tilted_double_well_match_quadrature(simulate):

@@ -11,7 +11,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 
 from koopman_escape import InputError
 from koopman_escape.dictionaries.polynomials import Polynomials
-from koopman_escape.operators.edmd import BLOCK, EdmdAccumulator, edmd
+from koopman_escape.operators.edmd import BLOCK, EdmdAccumulator, EdmdSums, edmd
 from koopman_escape.operators.pairs import PairCutter
 
 LAG, PAIRS = 0.3, 200_000
@@ -155,6 +155,14 @@ def test_chunks_give_the_sums_of_the_whole_bit_for_bit(cuts, lag, stride, member
     before, after = dictionary(x), dictionary(y)
     exact = [before @ before.T, before @ after.T]
     np.testing.assert_allclose([found.gram, found.gram + found.change], exact, atol=1e-8)
+
+
+def test_a_defective_operator_has_its_eigenvalues():
+    shift = np.eye(4, k=1)
+    shift[0] = 1, 0, 0, 0
+    spectrum = edmd([EdmdSums(10, 10 * np.eye(4), 10 * (shift - np.eye(4)))], LAG)
+    np.testing.assert_allclose(spectrum.multipliers, [1, 0, 0, 0], atol=1e-12)
+    np.testing.assert_allclose(spectrum.left[:, 0], [1, 0, 0, 0], atol=1e-12)
 
 
 def test_pairs_with_a_gap_at_either_end_are_dropped():

@@ -71,12 +71,12 @@ def test_several_packs_at_once_give_the_same_chunks(monkeypatch):
     chosen, runs = Stepper(model, "heun", DT), []
     for threshold in (np.inf, 0):
         monkeypatch.setattr("koopman_escape.simulate.swarm._WIDE_AFTER", threshold)
-        swarm, seen = Swarm(chosen, *members(6 * WIDTH + 3)), []
+        swarm, seen = Swarm(chosen, *members(14 * WIDTH + 3)), []
         for chunk in swarm.chunks(2 * NOISE_BLOCK, 2, bounded=True):
             seen += [chunk.members, chunk.lanes.copy(), chunk.extents.copy()]
             swarm.retire(chunk.members[chunk.members % 3 * NOISE_BLOCK <= chunk.earlier_frames])
         runs.append(seen)
-    assert {width for width, _ in chosen.kernel.kernels} == {WIDTH, 2 * WIDTH, 4 * WIDTH}
+    assert {width for width, _ in chosen.kernel.kernels} == {WIDTH << k for k in range(4)}
     for narrow, wide in zip(*runs, strict=True):
         np.testing.assert_array_equal(narrow, wide)
 

@@ -32,6 +32,15 @@ def test_the_kernel_matches_its_twin(seed, states, frames):
         assert_allclose(found, expected, rtol=1e-10)
 
 
+@pytest.mark.parametrize("scale", [1e-44, 1e-3, 1e30])
+def test_a_long_run_neither_underflows_nor_overflows(scale):
+    symbols, fresh, densities, *chain = random_problem(0, 3, 1000)
+    problem = symbols, fresh & (np.arange(1000) > 900), scale * densities, *chain
+    pairs = zip(forward_backward(*problem), forward_backward_in_numpy(*problem), strict=True)
+    for found, expected in pairs:
+        assert_allclose(found, expected, rtol=1e-10)
+
+
 def test_the_recursion_sums_over_all_paths():
     symbols, fresh, densities, step, initial, first = problem = random_problem(3, 2, 7)
     paths = np.array(list(product(range(2), repeat=7)))
@@ -92,6 +101,17 @@ def test_windows_and_parts_do_not_change_the_posterior(fitted, monkeypatch):
     monkeypatch.setattr(hidden, "_LOOKAHEAD", 300)
     parts = (readings[start : start + 777] for start in range(0, len(readings), 777))
     assert_allclose(np.vstack([each for _, each in chain.posteriors(parts)]), whole, atol=1e-9)
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.lists(st.integers(1, 20), min_size=1, max_size=5), st.integers(2, 8), st.booleans())
+def test_each_run_begins_a_block(lengths, block, continues):
+    runs = np.split(np.arange(sum(lengths), dtype=float), np.cumsum(lengths)[:-1])
+    values = np.concatenate(runs)
+    fresh = np.isin(values, [run[0] for run in runs[continues:]])
+    found = Readings(values[None], fresh, np.isnan(values)).averaged(block, STRAIGHT)
+    means = [run[k : k + block].mean() for run in runs for k in range(0, len(run), block)]
+    assert_allclose(found.values[0], means)
 
 
 def test_blocks_and_gaps_respect_runs():

@@ -101,6 +101,17 @@ def test_the_ends_of_the_range(name, dtype):
 
 
 @DTYPES
+def test_unusual_lanes_leave_their_neighbours_alone(dtype):
+    info, x = np.finfo(dtype), np.geomspace(1e-3, 1e3, 64).astype(dtype)
+    mixed = x.copy()
+    mixed[::9] = [0, -0.0, -1, np.nan, np.inf, info.smallest_subnormal, info.tiny / 3, info.max]
+    for function in (np.log, lambda x: x**0.375):
+        assert errors(function, mixed).max() <= ULPS
+        alone, beside = (in_lanes(function, each)[0][mixed == x] for each in (x, mixed))
+        np.testing.assert_array_equal(alone, beside)
+
+
+@DTYPES
 def test_a_sine_never_exceeds_one(dtype):
     x = np.pi / 2 + np.linspace(-30, 30, 4001) * np.sqrt(np.finfo(dtype).eps)
     assert in_lanes(np.sin, np.append(x, [1e9, 1e30]).astype(dtype))[0].max() == 1

@@ -110,6 +110,18 @@ def test_polynomial_products(variables, degree, count):
     np.testing.assert_allclose(products(points), products.in_numpy(points), rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.parametrize("modes", [(), (1,), (4,), (5,)])
+@pytest.mark.parametrize("count", [0, 31, 33, 5000])
+@pytest.mark.parametrize("unit", [1, 1 + 2j])
+def test_expansions_are_sums_of_the_products(modes, count, unit):
+    random = np.random.default_rng(count)
+    dictionary = Polynomials.fit(random.normal(size=(3, 1000)), 4)
+    points, coefficients = random.normal(size=(3, count)), random.normal(size=(35, *modes)) * unit
+    points[1, ::7] = np.nan
+    exact = coefficients.T @ dictionary.products.in_numpy(points)
+    np.testing.assert_allclose(dictionary.expand(coefficients, points), exact, 1e-9, 1e-9)
+
+
 def test_screen():
     random, sides = np.random.default_rng(1), np.array([0, 1, 1, 0, 1])
     kinds = _vector.SAFE, _vector.UNSURE, _vector.ESCAPED

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from koopman_escape._vector.lanes import Lanes
+from koopman_escape._vector.lanes import Lanes, when
 
 _LN2 = math.log(2)
 # Each constant as a sum of doubles.
@@ -122,14 +122,19 @@ def _split_log(x: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     Special cases go into e, which is ready long before the series.
     """
     info = np.finfo(x.dtype)
-    subnormal = x < info.tiny
-    bits = _integers(subnormal.select(x * 2.0**info.nmant, x))
-    one, root = (int(np.array(v, x.dtype).view(bits.dtype)) for v in (1, math.sqrt(0.5)))
-    bits = bits + (one - root)
-    bias = subnormal.select(x.like(info.maxexp - 1 + info.nmant), info.maxexp - 1)
+    usual = x.like(info.maxexp - 1)
+
+    def unusual(*_: Lanes) -> list[Lanes]:
+        subnormal, is_finite = x < info.tiny, (x > 0) & (x < np.inf)
+        limit = (x == 0).select(x.like(-np.inf), (x < 0).select(x.like(np.nan), x))
+        bias = is_finite.select(subnormal * info.nmant + usual, -limit)
+        return [subnormal.select(x * 2.0**info.nmant, x), bias]
+
+    normal, bias = when(((x >= info.tiny) & (x < np.inf)) == 0, unusual, [x, usual])
+    whole = _integers(normal)
+    one, root = (int(np.array(v, x.dtype).view(whole.dtype)) for v in (1, math.sqrt(0.5)))
+    bits = whole + (one - root)
     exponent = (bits >> info.nmant).astype(np.int32).astype(x.dtype) - bias
-    special = (x == 0).select(x.like(-np.inf), (x < 0).select(x.like(np.nan), x))
-    exponent = ((x > 0) & (x < np.inf)).select(exponent, special)
     m = ((bits & (2**info.nmant - 1)) + root).view(x.dtype)
     if x.dtype == np.float32:  # Ten terms take less time than a division.
         name, lead, t = "log1p(t) / t", m - 1, m - 1

@@ -44,16 +44,10 @@ def _operator(integer: str, real: str = "", reflected: bool = False) -> Callable
 
 def _comparison(symbol: str) -> Callable[..., "Lanes"]:
     def apply(self: "Lanes", other: Any) -> "Lanes":
-        # The result is 0 or 1 in the operands' type, so that it can enter arithmetic.
         builder = self.builder
         real = builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered
-        compare, widen = (
-            (real, builder.uitofp) if self.is_real else (builder.icmp_signed, builder.zext)
-        )
-        bits = compare(symbol, self.value, self.like(other).value)
-        result = Lanes(builder, widen(bits, self.value.type))
-        result._bits = bits
-        return result
+        compare = real if self.is_real else builder.icmp_signed
+        return self._truth(compare(symbol, self.value, self.like(other).value))
 
     return apply
 
@@ -119,9 +113,13 @@ class Lanes:
         return self
 
     def __and__(self, other: Any) -> "Lanes":
+        if self._bits and getattr(other, "_bits", None):
+            return self._truth(self.builder.and_(self._bits, other._bits))
         return self * other if self.is_real else _operator("and_")(self, other)
 
     def __or__(self, other: Any) -> "Lanes":
+        if self._bits and getattr(other, "_bits", None):
+            return self._truth(self.builder.or_(self._bits, other._bits))
         return self + other > 0 if self.is_real else _operator("or_")(self, other)
 
     def __invert__(self) -> "Lanes":
@@ -153,6 +151,13 @@ class Lanes:
     def bits(self) -> Any:
         """LLVM's truth value of each lane."""
         return self._bits or (self != 0)._bits
+
+    def _truth(self, bits: Any) -> "Lanes":
+        """0 or 1 in this type, so that it can enter arithmetic."""
+        widen = self.builder.uitofp if self.is_real else self.builder.zext
+        result = Lanes(self.builder, widen(bits, self.value.type))
+        result._bits = bits
+        return result
 
     def select(self, if_true: "Lanes", if_false: Any) -> "Lanes":
         chosen = self.builder.select(self.bits, if_true.value, if_true.like(if_false).value)

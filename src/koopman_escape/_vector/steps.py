@@ -18,7 +18,7 @@ from koopman_escape._vector.noise import (
 )
 
 WIDTH = 8
-MOST_PACKS = 4
+MOST_PACKS = 8
 NOISE_BLOCK = 128
 _NORMALS_AT_ONCE = 16
 

@@ -108,13 +108,14 @@ def edmd(groups: Sequence[EdmdSums], lag: float, modes: int | None = None) -> Sp
     whiten = whitening(total.gram)
     changes, vectors = np.linalg.eig(whiten.T @ total.change @ whiten)
     order = mode_order(1 + changes)[:modes]
-    left, right = whiten @ _duals(vectors)[:, order], whiten @ vectors[:, order]
+    left, right = whiten @ _duals(vectors, order), whiten @ vectors[:, order]
     return build_spectrum(groups, total, total.pairs, lag, 1 + changes[order], left, right)
 
 
-def _duals(vectors: np.ndarray) -> np.ndarray:
-    """The left eigenvectors. The pseudo-inverse is slower, and kept for a defective matrix."""
+def _duals(vectors: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Their left eigenvectors. The pseudo-inverse is slower, and kept for a defective matrix."""
     with suppress(np.linalg.LinAlgError):
-        if np.abs(inverse := np.linalg.inv(vectors)).max() < _LARGEST_DUAL:
-            return inverse.T
-    return np.linalg.pinv(vectors).T
+        duals = np.linalg.solve(vectors.T, np.eye(len(vectors))[:, chosen])
+        if np.abs(duals).max() < _LARGEST_DUAL:
+            return duals
+    return np.linalg.pinv(vectors).T[:, chosen]

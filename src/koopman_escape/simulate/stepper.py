@@ -45,7 +45,8 @@ class Stepper:
         graphs = [formula.graph for formula in model.formulas]
         is_short = all(graph and graph.is_arithmetic for graph in graphs)
         has_room = all(graphs) and model.dimension <= 4
-        self.packs = (2 if is_short else MOST_PACKS) if has_room else 1
+        is_long = integrator == "heun" and model.dimension <= 2
+        self.packs = (2 if is_short else MOST_PACKS if is_long else 4) if has_room else 1
         self.lane_steps = 0
         self._sampled = self._truncated = self._until_sample = 0
 
@@ -63,7 +64,7 @@ class Stepper:
         `state` (variables, WIDTH) and `streams` (4, WIDTH) change in place. A `width` of 2 or 4
         moves only that many leading members, in less time. `extents` (stretches, variables, 2,
         WIDTH) is filled with the least and greatest value in every `NOISE_BLOCK` frames. With a
-        `width` of 2 or 4 times WIDTH, every array has a leading axis of so many packs.
+        `width` of 2, 4 or 8 times WIDTH, every array has a leading axis of so many packs.
         """
         self.kernel(state, streams, out, stride, width, extents)
         self.lane_steps += width * out.shape[-2] * stride
