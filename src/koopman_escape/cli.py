@@ -1,6 +1,7 @@
 """The `koopman-escape` command."""
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -30,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or it would walk through them all again at the end
     parser = _parser()
     known, rest = parser.parse_known_args(arguments)
     given = vars(known)
