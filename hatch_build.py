@@ -1,12 +1,18 @@
 """Put the workflow and the commit into a built package. An editable one reads both in place."""
 
-import runpy
+import ast
+import re
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+
+def _study_parts(root: Path) -> tuple[str, ...]:
+    """Read and not imported: an isolated build has none of the package's dependencies."""
+    text = (root / "src/koopman_escape/study/template.py").read_text("utf-8")
+    return ast.literal_eval(re.findall(r"(?m)^PARTS = (\([^)]*\))", text)[0])
 
 
 class StudyFiles(BuildHookInterface):
@@ -16,8 +22,7 @@ class StudyFiles(BuildHookInterface):
         root, included = Path(self.root), build_data["force_include"]
         package = "koopman_escape" if self.target_name == "wheel" else "src/koopman_escape"
         if self.target_name == "wheel":
-            sys.path.insert(0, str(root / "src"))
-            for part in runpy.run_module("koopman_escape.study.template")["PARTS"]:
+            for part in _study_parts(root):
                 included[part] = f"{package}/study_files/{part}"
         if (root / ".git").exists():
             self._folder = tempfile.TemporaryDirectory()

@@ -1,5 +1,6 @@
 """The study away from the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -29,11 +30,16 @@ def test_init_and_snakemake_work_from_an_installed_package(tmp_path, new_copy, s
     for arguments in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "Test"]):
         call("git", *arguments, cwd=clone)
     commit, package = call("git", "rev-parse", "HEAD", cwd=clone), f"git+{clone.as_uri()}"
+    # pip's isolated build lacks the package's dependencies. It needs a network, so it is imitated.
+    (hidden := tmp_path / "hidden").mkdir()
+    for name in ("lazy_loader", "numpy", "pydantic"):
+        (hidden / f"{name}.py").write_text("raise ImportError('absent while pip builds')")
+    bare = os.environ | {"PYTHONPATH": str(hidden)}
     if source == "wheel":
-        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, clone)
+        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, clone, env=bare)
         (package,) = tmp_path.glob("*.whl")
     offline = "--quiet", "--no-deps", "--no-index", "--no-build-isolation"
-    call(sys.executable, "-m", "pip", "install", *offline, "--target", site, package)
+    call(sys.executable, "-m", "pip", "install", *offline, "--target", site, package, env=bare)
     shutil.rmtree(clone)
 
     study = new_copy(tmp_path / "my study", library=site)
