@@ -43,10 +43,12 @@ class Stepper:
         # Each step waits for the last. With few variables that leaves room for more members, and
         # the more so the longer the chain of operations is.
         graphs = [formula.graph for formula in model.formulas]
-        is_short = all(graph and graph.is_arithmetic for graph in graphs)
-        has_room = all(graphs) and model.dimension <= 4
-        is_long = integrator == "heun" and model.dimension <= 2
-        self.packs = (2 if is_short else MOST_PACKS if is_long else 4) if has_room else 1
+        if not all(graphs) or model.dimension > 4:
+            self.packs = 1
+        elif all(graph and graph.is_arithmetic for graph in graphs):
+            self.packs = 2
+        else:
+            self.packs = MOST_PACKS if integrator == "heun" and model.dimension <= 2 else 4
         self.lane_steps = 0
         self._sampled = self._truncated = self._until_sample = 0
 

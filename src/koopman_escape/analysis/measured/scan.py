@@ -32,10 +32,11 @@ def scan_lags(series: Series, dictionary: Dictionary, lags: list[int]) -> dict[i
     at_once = max(1, int(_SCAN_BYTES // (dense + 1)))
     fits: dict[int, Fit] = {}
     for first in range(0, len(lags), at_once):
-        batch = {lag: _scan_stride(series, dictionary, lag) for lag in lags[first:][:at_once]}
-        sums = _sums(series, dictionary, batch, "Scanning lags")
+        batch = lags[first : first + at_once]
+        strides = {lag: _scan_stride(series, dictionary, lag) for lag in batch}
+        sums = _sums(series, dictionary, strides, "Scanning lags")
         for lag, fit in fit_lags(sums, series.dt).items():
-            is_close = batch[lag] == _close_stride(series, dictionary, lag)
+            is_close = strides[lag] == _close_stride(series, dictionary, lag)
             is_kept = is_close and 0 < dense * len(lags) <= _KEPT_BYTES
             fits[lag] = replace(fit, groups=sums[lag]) if is_kept else fit
     return fits

@@ -142,7 +142,7 @@ def _draw_convergence(axes: Axes, analysis: Record) -> None:
 
 
 def _label_powers(ruler: Axis) -> None:
-    """In plain text: Matplotlib's own labels load a parser, and put another font in the file."""
+    """In plain text: Matplotlib's own labels would load its slow parser of formulas."""
     ruler.set_major_formatter(
         lambda power, _: "10" + f"{round(np.log10(power))}".translate(_RAISED)
     )
