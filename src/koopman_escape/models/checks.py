@@ -11,8 +11,8 @@ from koopman_escape.models.source import Parameters, Source
 def read_space(source: Source, p: Parameters) -> Space:
     starts = source.array("starts", p)
     starts = starts[:, None] if starts.ndim == 1 else starts
-    if starts.ndim != 2 or len(starts) < 2 or not starts.size:
-        raise source.mistake("`starts` must list one point in each of at least two wells")
+    if starts.ndim != 2 or not starts.size:
+        raise source.mistake("`starts` must list one point in each well")
     dimension = starts.shape[1]
     if source.definitions.get("periods") is None:
         return Space.around(starts, (None,) * dimension)

@@ -147,11 +147,13 @@ class Formula:
         for self._form in (calls.as_number, calls.as_array, list)[len(state) > 1 :]:
             try:
                 with np.errstate(all="ignore"):
-                    result = calls.real(self._call(self._function, state.copy()))
+                    given = self._call(self._function, state.copy())
+                    result = calls.real(given)
             except Exception as error:
                 errors += [] if self._form is list else [error]
                 continue
             if size in (None, result.size):
+                self.is_condition = given.size == 1 and isinstance(given.flat[0], bool | np.bool_)
                 return result.shape
             misfits += [] if self._form is list else [result.size]
         if misfits:

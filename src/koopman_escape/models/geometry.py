@@ -18,6 +18,8 @@ class Space:
     periods: tuple[float | None, ...]
     cuts: tuple[float | None, ...]
     """The lower end of each angle's period."""
+    goal: np.ndarray | None = None
+    """A state in the target. With one start, it alone shows how long the way out is."""
 
     @classmethod
     def around(cls, starts: np.ndarray, periods: tuple[float | None, ...]) -> "Space":
@@ -46,8 +48,14 @@ class Space:
 
     @cached_property
     def spreads(self) -> np.ndarray:
-        """Half the extent of the starts along each variable."""
-        return np.ptp(self.wrapped(self.starts.T), axis=1) / 2
+        """Half the extent of the starts and the goal along each variable, without rounding."""
+        spreads = np.ptp(self._landmarks, axis=1) / 2
+        return spreads * (spreads > 1e-12 * np.abs(self.starts).max(axis=0))
+
+    @property
+    def _landmarks(self) -> np.ndarray:
+        points = self.starts if self.goal is None else np.vstack([self.starts, self.goal])
+        return np.array(self.wrapped(points.T))
 
     def lengths(self, amplitudes: np.ndarray) -> np.ndarray:
         """A typical distance along each variable, given the size of its noise.
@@ -63,9 +71,10 @@ class Space:
 
     def probes(self, count: int = 64) -> np.ndarray:
         """States next to each start, and then `count` between and around the starts."""
-        starts, random = np.array(self.wrapped(self.starts.T)), np.random.RandomState(0)
+        starts, random = self._landmarks, np.random.RandomState(0)
         dimension, wells = starts.shape
-        reach = np.where(self.spreads > 0, self.spreads, self.spreads.max() or 1.0)[:, None]
+        longest = self.spreads.max() or 1.0
+        reach = np.where(self.spreads > 1e-12 * longest, self.spreads, longest)[:, None]
         near = starts + 0.01 * reach * np.abs(np.cos(1 + np.arange(dimension)))[:, None]
         first, second = (starts[:, random.randint(wells, size=count)] for _ in range(2))
         between = first + (second - first) * random.uniform(size=count)

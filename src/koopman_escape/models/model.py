@@ -17,6 +17,7 @@ from koopman_escape.models.fixed_points import Flow
 from koopman_escape.models.formula import Formula
 from koopman_escape.models.noise import Noise
 from koopman_escape.models.source import REQUIRED, Parameters, Source, model_path
+from koopman_escape.models.target import Target
 
 __all__ = ["Model", "model_path"]
 _STENCIL = 1, -1, 2, -2
@@ -50,6 +51,7 @@ class Model:
         potential: Callable[..., Any] | None = None,
         window: Any = None,
         *,
+        target: Callable[..., Any] | None = None,
         observe: Callable[..., Any] | None = None,
         point_symmetric: bool = False,
         name: str = "model",
@@ -60,6 +62,7 @@ class Model:
         `p.name`; `p` may be left out. `noise` is a number, one for each variable or a matrix, or
         a function `noise(p)` or `noise(x, p)` that returns one of these. `starts` has a point in
         each well, and `periods` an entry for each variable: its period, or None if it is no angle.
+        With a `target(x, p)`, which is true where an escape is complete, one start is enough.
 
         >>> well = Model.from_functions(drift=lambda x, p: x - x**3, noise=0.3, starts=[-1, 1])
         >>> well.drift([[0.5, 2.0]]).tolist()
@@ -75,6 +78,7 @@ class Model:
             "periods": periods,
             "potential": potential,
             "window": window,
+            "target": target,
             "observe": observe,
             "point_symmetric": point_symmetric,
         }
@@ -93,6 +97,9 @@ class Model:
         self.parameters: Mapping[str, Any] = source.parameters(values)
         self._p = p = Parameters(**self.parameters)
         self.space = checks.read_space(source, p)
+        self.target = Target.read(source, p, self.space)
+        if self.target and len(self.space.starts) == 1:
+            self.space = replace(self.space, goal=self.target.nearest)
         self.starts, self.periods = self.space.starts, self.space.periods
         self.dimension = self.starts.shape[1]
         self.window = checks.read_window(source, p, self.dimension)
@@ -252,9 +259,8 @@ class Model:
     @property
     def formulas(self) -> list[Formula]:
         """The functions that a step calls."""
-        return (
-            [self.force] if self.diffusion.formula is None else [self.force, self.diffusion.formula]
-        )
+        optional = self.diffusion.formula, self.target and self.target.formula
+        return [self.force, *(formula for formula in optional if formula)]
 
     @property
     def fingerprint(self) -> str:
@@ -264,6 +270,7 @@ class Model:
         numbers += [0 if self.window is None else self.window, self.point_symmetric]
         numbers += [self.observe(probes), self.potential(probes) if self.has_potential else 0]
         parts = [self.force.description(), self.diffusion.description(), *self.parameters]
+        parts += [self.target.formula.description()] if self.target else []
         parts += [" ".join(f"{x + 0.0:.11g}" for x in np.ravel(each)) for each in numbers[:-2]]
         parts += [" ".join(f"{x + 0.0:.6g}" for x in np.ravel(each)) for each in numbers[-2:]]
         return hashlib.sha256("\n".join([*parts, str(self.reduces_to)]).encode()).hexdigest()[:32]
