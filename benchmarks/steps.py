@@ -9,9 +9,9 @@ import numpy as np
 from timing import Work, nanoseconds, require
 
 from koopman_escape import chunks
-from koopman_escape.analysis.estimators.edmd import edmd_dataset
-from koopman_escape.analysis.simulated.learnt import learnt_phi2
-from koopman_escape.analysis.simulated.training import Tally, train
+from koopman_escape.analysis.model.direct.learnt import learnt_phi2
+from koopman_escape.analysis.model.direct.training import Tally, train
+from koopman_escape.analysis.model.estimators.edmd import edmd_dataset
 from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.models.model import Model

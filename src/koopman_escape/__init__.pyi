@@ -1,10 +1,10 @@
 from . import reference as reference
-from .analysis.measured.options import Options as Options
-from .analysis.measured.pipeline import analyze as analyze
-from .analysis.measured.result import Analysis as Analysis
-from .analysis.modelled.pipeline import escape_times as escape_times
-from .analysis.modelled.result import EscapeTimes as EscapeTimes
-from .analysis.modelled.series import trajectories as trajectories
+from .analysis.model.pipeline import escape_times as escape_times
+from .analysis.model.result import EscapeTimes as EscapeTimes
+from .analysis.model.trajectories import trajectories as trajectories
+from .analysis.series.options import Options as Options
+from .analysis.series.pipeline import analyze as analyze
+from .analysis.series.result import Analysis as Analysis
 from .analysis.steps import KoopmanModes as KoopmanModes
 from .analysis.steps import find_states as find_states
 from .analysis.steps import first_passage as first_passage
@@ -14,6 +14,7 @@ from .asymptotics.instantons import minimum_action_path as minimum_action_path
 from .dictionaries.boxes import Boxes as Boxes
 from .dictionaries.kernels import Kernels as Kernels
 from .dictionaries.polynomials import Polynomials as Polynomials
+from .doubts import Doubt as Doubt
 from .errors import InputError as InputError
 from .escapes.times import Time as Time
 from .models.model import Model as Model

@@ -17,8 +17,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from koopman_escape.analysis.checked import checked
-from koopman_escape.analysis.measured.options import Options, checked_options
-from koopman_escape.analysis.modelled.options import RunOptions
+from koopman_escape.analysis.model.options import RunOptions
+from koopman_escape.analysis.series.options import Options, checked_options
 from koopman_escape.errors import InputError, naming_flags
 from koopman_escape.report.text import printable
 
@@ -120,7 +120,7 @@ def _items(text: str) -> list[str]:
 
 def _analyze(files: list[str], out: str | None = None, json: bool = False, **settings: Any) -> None:
     options = checked_options(**settings)
-    from koopman_escape.analysis.measured.pipeline import analyze, analyze_files
+    from koopman_escape.analysis.series.pipeline import analyze, analyze_files
 
     analysis = analyze(files, **settings) if out is None else analyze_files(files, options, out)
     _show(analysis, out, json)
@@ -134,7 +134,7 @@ def _run(
     **settings: Any,
 ) -> None:
     checked(RunOptions, settings)
-    from koopman_escape.analysis.modelled.pipeline import escape_times
+    from koopman_escape.analysis.model.pipeline import escape_times
     from koopman_escape.models.model import Model
     from koopman_escape.report.model.outputs import FOLDER
 

@@ -14,8 +14,8 @@ import pytest
 import xarray as xr
 
 import koopman_escape as ke
-from koopman_escape.analysis import estimators
-from koopman_escape.analysis.estimators.base import Estimator
+from koopman_escape.analysis.model import estimators
+from koopman_escape.analysis.model.estimators.base import Estimator
 from koopman_escape.cli import main
 from koopman_escape.dictionaries import choice
 from koopman_escape.dictionaries.base import Fitted

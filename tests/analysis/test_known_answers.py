@@ -7,7 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import koopman_escape as ke
 from koopman_escape import analyze
-from koopman_escape.analysis.measured import scan
+from koopman_escape.analysis.series import scan
 
 
 def close(estimate, exact, events):
@@ -137,7 +137,7 @@ def test_the_single_precision_kernel_changes_no_result(mixing, monkeypatch):
     series = run.to_dataarray().values.reshape(2, -1).T @ np.array(mixing, float)
     series[np.random.default_rng(0).random(len(series)) < 0.01] = np.nan
     fast = analyze(series)
-    monkeypatch.setattr("koopman_escape.analysis.measured.scan._WORTH_COMPILING", np.inf)
+    monkeypatch.setattr("koopman_escape.analysis.series.scan._WORTH_COMPILING", np.inf)
     plain = analyze(series)
     slow = (plain.convergence["mode"] == 2) & plain.convergence.resolved
     times = (each.convergence.timescale[slow] for each in (fast, plain))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from koopman_escape import analyze
-from koopman_escape.analysis.measured import decoding
+from koopman_escape.analysis.series import decoding
 
 
 def counted(states):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from koopman_escape.analysis.measured.options import Options
+from koopman_escape.analysis.series.options import Options
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.series.selection import open_series
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from koopman_escape._vector.smoothing import forward_backward, forward_backward_in_numpy
 from koopman_escape.states import hidden
-from koopman_escape.states.emissions import Lumps
+from koopman_escape.states.emissions import GaussianEmission
 from koopman_escape.states.readings import Readings, Symbols
 
 STRAIGHT = np.array([np.inf])
@@ -58,8 +58,8 @@ def fitted():
     rng = np.random.default_rng(0)
     values = (np.cumsum(rng.random(8000) < 0.05) % 2 + 0.6 * rng.normal(size=8000))[None]
     readings = Readings(values, np.arange(8000) == 0, np.zeros(8000, bool))
-    lumps = Lumps.around(values, (values[0] > 0.5) * 1, STRAIGHT)
-    lumps = Lumps(**vars(lumps) | {"shares": np.eye(5)[0]})
+    lumps = GaussianEmission.around(values, (values[0] > 0.5) * 1, STRAIGHT)
+    lumps = GaussianEmission(**vars(lumps) | {"shares": np.eye(5)[0]})
     symbols = Symbols.of(readings, 0.02)
     guess = hidden.Chain.guessed(np.array([0.5, 0.5]), 30, lumps)
     return readings, symbols, hidden.fit_chain(guess, symbols)

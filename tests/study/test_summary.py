@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from koopman_escape import InputError
-from koopman_escape.analysis.simulated.learnt import learnt_phi2
+from koopman_escape.analysis.model.direct.learnt import learnt_phi2
 from koopman_escape.models.model import model_path
 from koopman_escape.study import Schedule, Scope, estimate_point, simulate_ensemble
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from koopman_escape.analysis.simulated.ensemble import Ensemble
-from koopman_escape.analysis.simulated.training import train
+from koopman_escape.analysis.model.direct.ensemble import Ensemble
+from koopman_escape.analysis.model.direct.training import train
 from koopman_escape.operators.fits import spectrum_of
 from koopman_escape.operators.ulam import Counts
 from koopman_escape.study import Schedule, Scope

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from koopman_escape.analysis.checked import checked
-from koopman_escape.analysis.estimators.escapes import flagged_well_times
-from koopman_escape.analysis.modelled.direct import STEP_FRACTION, STEP_HEATING
-from koopman_escape.analysis.modelled.options import RunOptions
-from koopman_escape.analysis.simulated.detection import detect
-from koopman_escape.analysis.simulated.planning import Effort, Planner, converged_plans
+from koopman_escape.analysis.model.direct.detection import detect
+from koopman_escape.analysis.model.direct.planning import Effort, Planner, converged_plans
+from koopman_escape.analysis.model.direct_times import STEP_FRACTION, STEP_HEATING
+from koopman_escape.analysis.model.estimators.escapes import flagged_well_times
+from koopman_escape.analysis.model.options import RunOptions
 from koopman_escape.dictionaries.base import Dictionary, as_points
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.escapes.times import Time

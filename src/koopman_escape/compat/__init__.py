@@ -12,8 +12,8 @@ from typing import Any
 
 _ADAPTED = ("compat.adapters",)
 MOVED: dict[str, tuple[str, ...]] = {
-    "analysis.options": ("analysis.measured.options", "report.series.files"),
-    "analysis.pipeline": ("analysis.measured.pipeline",),
+    "analysis.options": ("analysis.series.options", "report.series.files"),
+    "analysis.pipeline": ("analysis.series.pipeline",),
     "study.job": ("study.logs",),
     "study.sources": ("study.code",),
     "models.theory": ("asymptotics.theory",),

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from koopman_escape.analysis.estimators import edmd, ulam
-from koopman_escape.analysis.simulated import detection, ensemble, learnt
-from koopman_escape.analysis.simulated.plans import Detection, Estimation
+from koopman_escape.analysis.model.direct import detection, ensemble, learnt
+from koopman_escape.analysis.model.direct.plans import Detection, Estimation
+from koopman_escape.analysis.model.estimators import edmd, ulam
 from koopman_escape.io.netcdf import stored_settings
 from koopman_escape.paper import published, tables
 from koopman_escape.simulate.scales import Scales

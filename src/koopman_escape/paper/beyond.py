@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from koopman_escape.analysis.estimators.escapes import flagged_well_times
+from koopman_escape.analysis.model.estimators.escapes import flagged_well_times
 from koopman_escape.asymptotics import theory
 from koopman_escape.models.model import Model
 from koopman_escape.paper.tables import complex_columns

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from koopman_escape.analysis.simulated.detection import stored_crossings
+from koopman_escape.analysis.model.direct.detection import stored_crossings
 from koopman_escape.escapes.fits import arrhenius, percentile_interval, resampled_means
 from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.study.results import Results, with_interval

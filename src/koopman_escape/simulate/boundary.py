@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from koopman_escape.simulate.commitment import NOWHERE, fates
+from koopman_escape.simulate.committor_shots import NOWHERE, fates
 from koopman_escape.simulate.simulator import Simulator
 from koopman_escape.simulate.stepper import NOISE_BLOCK, Stepper
 from koopman_escape.simulate.swarm import Swarm

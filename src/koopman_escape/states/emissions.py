@@ -35,7 +35,7 @@ class Emission(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Lumps:
+class GaussianEmission:
     """One lump a state, whose tails and skew are learnt, over a flat background of outliers.
 
     State i gives Σ_k shares[k] N(centres[i] + (c_k − 1) skew, c_k² covariances[i]), for fixed
@@ -51,7 +51,7 @@ class Lumps:
     periods: np.ndarray  # (dimensions,), infinite where it is no angle
 
     @staticmethod
-    def around(readings: np.ndarray, labels: np.ndarray, periods: np.ndarray) -> "Lumps":
+    def around(readings: np.ndarray, labels: np.ndarray, periods: np.ndarray) -> "GaussianEmission":
         """A robust start, from a guess at each reading's state."""
         centres, deviations = [], []
         for state in range(labels.max() + 1):
@@ -64,9 +64,11 @@ class Lumps:
             deviations.append(np.maximum(1.4826 * np.median(away, axis=1), _FINEST))
         covariances = np.array([np.diag(each**2) for each in deviations])
         skew = np.zeros(len(periods))
-        return Lumps(np.array(centres), skew, covariances, _SHARES, 1, periods).spanning(readings)
+        return GaussianEmission(np.array(centres), skew, covariances, _SHARES, 1, periods).spanning(
+            readings
+        )
 
-    def spanning(self, readings: np.ndarray) -> "Lumps":
+    def spanning(self, readings: np.ndarray) -> "GaussianEmission":
         """With the background spread over the range of these readings."""
         return replace(self, background=1 / np.prod(np.maximum(np.ptp(readings, axis=1), 1)))
 
@@ -82,7 +84,7 @@ class Lumps:
         states = range(len(self.centres))
         return np.column_stack([self._parts(i, readings)[1].sum(axis=0) for i in states])
 
-    def refitted(self, readings: np.ndarray, weights: np.ndarray) -> "Lumps":
+    def refitted(self, readings: np.ndarray, weights: np.ndarray) -> "GaussianEmission":
         states, stretch = len(self.centres), _SCALES - 1
         # The centres' shifts and the skew are a weighted regression on the components' stretch.
         gram, sums = np.eye(states + 1) * 1e-9, np.zeros((states + 1, len(readings)))
@@ -109,7 +111,7 @@ class Lumps:
         centres, skew = self.centres + solution[:-1], solution[-1]
         return replace(self, centres=centres, skew=skew, covariances=covariances, shares=shares)
 
-    def simplest(self, readings: np.ndarray, weights: np.ndarray) -> "Lumps":
+    def simplest(self, readings: np.ndarray, weights: np.ndarray) -> "GaussianEmission":
         """Without the tails and the background, unless the histogram asks for them.
 
         They would only swallow true brief stays. EM leaves a share of 0 as it is.

@@ -32,6 +32,6 @@ from .staleness import is_stale as is_stale
 from .staleness import leftovers as leftovers
 from .timing import merged_escapes as merged_escapes
 from .timing import time_escapes as time_escapes
-from .weighing import merged_fluxes as merged_fluxes
-from .weighing import weigh as weigh
-from .weighing import weighted_estimates as weighted_estimates
+from .weighted_ensemble import merged_fluxes as merged_fluxes
+from .weighted_ensemble import weigh as weigh
+from .weighted_ensemble import weighted_estimates as weighted_estimates

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from koopman_escape.analysis.estimators import ESTIMATORS
-from koopman_escape.analysis.estimators.base import Work
-from koopman_escape.analysis.simulated.ensemble import Ensemble
+from koopman_escape.analysis.model.direct.ensemble import Ensemble
+from koopman_escape.analysis.model.estimators import ESTIMATORS
+from koopman_escape.analysis.model.estimators.base import Work
 from koopman_escape.escapes.times import Time
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.plans import Summary

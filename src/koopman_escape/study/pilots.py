@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from koopman_escape.analysis.simulated.regrouping import with_states
+from koopman_escape.analysis.model.direct.regrouping import with_states
 from koopman_escape.io.atomic import write_text
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.pilot import Pilot

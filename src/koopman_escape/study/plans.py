@@ -1,6 +1,6 @@
 """The plans of the study's own jobs, beside those of the simulations."""
 
-from koopman_escape.analysis.simulated.plans import Plans
+from koopman_escape.analysis.model.direct.plans import Plans
 from koopman_escape.models.system import Plan, System
 
 

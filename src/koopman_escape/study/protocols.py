@@ -4,13 +4,13 @@ from collections.abc import Callable
 from fractions import Fraction
 from math import ceil, gcd
 
-from koopman_escape.analysis.simulated.planning import (
+from koopman_escape.analysis.model.direct.planning import (
     EVENTS_IN_A_GROUP,
     Effort,
     Planner,
     converged_plans,
 )
-from koopman_escape.analysis.simulated.plans import Counted, Estimation, Plans, Summed, Training
+from koopman_escape.analysis.model.direct.plans import Counted, Estimation, Plans, Summed, Training
 from koopman_escape.chunks import GROUPS
 from koopman_escape.dictionaries.choice import Choice
 from koopman_escape.errors import InputError

@@ -6,9 +6,9 @@ from math import ceil
 from pathlib import Path
 from typing import NamedTuple
 
-from koopman_escape.analysis.simulated.costs import Prices
-from koopman_escape.analysis.simulated.planning import Planner
-from koopman_escape.analysis.simulated.plans import Detection, Plans, Training
+from koopman_escape.analysis.model.direct.costs import Prices
+from koopman_escape.analysis.model.direct.planning import Planner
+from koopman_escape.analysis.model.direct.plans import Detection, Plans, Training
 from koopman_escape.analysis.weighted_plan import expected_seconds
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model

@@ -5,7 +5,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from koopman_escape.analysis.estimators import ESTIMATORS
+from koopman_escape.analysis.model.estimators import ESTIMATORS
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model, model_path
 from koopman_escape.study.grid import Grid

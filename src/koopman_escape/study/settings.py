@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from koopman_escape.analysis.measured.options import Options
+from koopman_escape.analysis.series.options import Options
 
 
 def _whole(value: Any) -> Any:

@@ -5,9 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from koopman_escape.analysis.simulated.ensemble import Ensemble, merged
-from koopman_escape.analysis.simulated.plans import Training
-from koopman_escape.analysis.simulated.training import train
+from koopman_escape.analysis.model.direct.ensemble import Ensemble, merged
+from koopman_escape.analysis.model.direct.plans import Training
+from koopman_escape.analysis.model.direct.training import train
 
 
 def simulate_ensemble(

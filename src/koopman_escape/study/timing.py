@@ -5,12 +5,12 @@ from typing import Any
 
 import xarray as xr
 
-from koopman_escape.analysis.estimators.base import Work
-from koopman_escape.analysis.estimators.edmd import Edmd
-from koopman_escape.analysis.estimators.escapes import escapes_dataset
-from koopman_escape.analysis.estimators.ulam import Ulam
-from koopman_escape.analysis.simulated.ensemble import Ensemble
-from koopman_escape.analysis.simulated.plans import Plans
+from koopman_escape.analysis.model.direct.ensemble import Ensemble
+from koopman_escape.analysis.model.direct.plans import Plans
+from koopman_escape.analysis.model.estimators.base import Work
+from koopman_escape.analysis.model.estimators.edmd import Edmd
+from koopman_escape.analysis.model.estimators.escapes import escapes_dataset
+from koopman_escape.analysis.model.estimators.ulam import Ulam
 from koopman_escape.simulate.scales import Scales
 
 

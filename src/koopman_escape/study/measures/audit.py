@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape import reference
-from koopman_escape.analysis.simulated.learnt import learnt_phi2
-from koopman_escape.analysis.simulated.plans import Detection, Training
+from koopman_escape.analysis.model.direct.learnt import learnt_phi2
+from koopman_escape.analysis.model.direct.plans import Detection, Training
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.errors import InputError
 from koopman_escape.escapes.crossings import Field

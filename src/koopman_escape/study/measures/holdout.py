@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from koopman_escape.analysis.simulated.learnt import learnt_phi2
-from koopman_escape.analysis.simulated.plans import Training
+from koopman_escape.analysis.model.direct.learnt import learnt_phi2
+from koopman_escape.analysis.model.direct.plans import Training
 from koopman_escape.asymptotics import theory
 from koopman_escape.io.netcdf import described
 from koopman_escape.simulate.simulator import Simulator

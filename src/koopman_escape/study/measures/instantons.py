@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from koopman_escape.analysis.simulated.ensemble import VISIT_BOXES, Ensemble
-from koopman_escape.analysis.simulated.learnt import axis_variables
-from koopman_escape.analysis.simulated.plans import Summed, Training
-from koopman_escape.analysis.simulated.training import train
+from koopman_escape.analysis.model.direct.ensemble import VISIT_BOXES, Ensemble
+from koopman_escape.analysis.model.direct.learnt import axis_variables
+from koopman_escape.analysis.model.direct.plans import Summed, Training
+from koopman_escape.analysis.model.direct.training import train
 from koopman_escape.asymptotics.instantons import minimum_action_path
 from koopman_escape.asymptotics.paths import relaxation_path
 from koopman_escape.chunks import GROUPS

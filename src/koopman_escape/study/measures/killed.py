@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from koopman_escape.analysis.simulated.detection import stored_crossings
-from koopman_escape.analysis.simulated.learnt import axis_variables
-from koopman_escape.analysis.simulated.plans import Detection
+from koopman_escape.analysis.model.direct.detection import stored_crossings
+from koopman_escape.analysis.model.direct.learnt import axis_variables
+from koopman_escape.analysis.model.direct.plans import Detection
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.escapes.killed import killed_mode
 from koopman_escape.io.netcdf import described, estimate_variables, stored_settings

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from koopman_escape.analysis.simulated.ensemble import VISIT_BOXES, Ensemble
-from koopman_escape.analysis.simulated.learnt import axis_variables
+from koopman_escape.analysis.model.direct.ensemble import VISIT_BOXES, Ensemble
+from koopman_escape.analysis.model.direct.learnt import axis_variables
 from koopman_escape.asymptotics import theory
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.dictionaries.polynomials import Polynomials

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from koopman_escape.analysis.estimators.edmd import edmd_spectra
-from koopman_escape.analysis.simulated.ensemble import VISIT_BOXES, Ensemble
-from koopman_escape.analysis.simulated.learnt import axis_variables
-from koopman_escape.analysis.simulated.plans import Estimation
+from koopman_escape.analysis.model.direct.ensemble import VISIT_BOXES, Ensemble
+from koopman_escape.analysis.model.direct.learnt import axis_variables
+from koopman_escape.analysis.model.direct.plans import Estimation
+from koopman_escape.analysis.model.estimators.edmd import edmd_spectra
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.errors import InputError
 from koopman_escape.io.netcdf import RATE, described, estimate_variables

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from koopman_escape.analysis.simulated.ensemble import Ensemble
-from koopman_escape.analysis.simulated.plans import Training
+from koopman_escape.analysis.model.direct.ensemble import Ensemble
+from koopman_escape.analysis.model.direct.plans import Training
 from koopman_escape.io.netcdf import RATE, described
 from koopman_escape.operators.residuals import residuals
 from koopman_escape.simulate.integrators import heun

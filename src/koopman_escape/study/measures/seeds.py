@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from koopman_escape.analysis.estimators.base import Work
-from koopman_escape.analysis.estimators.edmd import Edmd
-from koopman_escape.analysis.estimators.escapes import Escapes
-from koopman_escape.analysis.simulated.ensemble import merged
-from koopman_escape.analysis.simulated.plans import Plans
-from koopman_escape.analysis.simulated.training import train
+from koopman_escape.analysis.model.direct.ensemble import merged
+from koopman_escape.analysis.model.direct.plans import Plans
+from koopman_escape.analysis.model.direct.training import train
+from koopman_escape.analysis.model.estimators.base import Work
+from koopman_escape.analysis.model.estimators.edmd import Edmd
+from koopman_escape.analysis.model.estimators.escapes import Escapes
 from koopman_escape.escapes.times import Time
 from koopman_escape.io.netcdf import described, estimate_variables
 from koopman_escape.simulate.scales import Scales

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from koopman_escape import reference
-from koopman_escape.analysis.simulated.learnt import learnt_phi2
+from koopman_escape.analysis.model.direct.learnt import learnt_phi2
 from koopman_escape.io.netcdf import TIME, described
 from koopman_escape.models.model import Model
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from koopman_escape.analysis.simulated.plans import Training
+from koopman_escape.analysis.model.direct.plans import Training
 from koopman_escape.dictionaries.choice import stored_dictionary
 from koopman_escape.io.netcdf import TIME, described
 from koopman_escape.simulate.simulator import Simulator

@@ -1,0 +1,1 @@
+"""`escape_times`, `trajectories` and `minimum_action_path`: a model in, a result out."""

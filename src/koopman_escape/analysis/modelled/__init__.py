@@ -1,1 +1,0 @@
-"""`escape_times` and `trajectories`: a model in, a result out."""

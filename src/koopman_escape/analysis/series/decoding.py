@@ -1,0 +1,200 @@
+"""Fit a hidden chain to the learnt states, and judge whether it describes the data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from koopman_escape import _vector
+from koopman_escape.analysis.series.excerpt import excerpt
+from koopman_escape.analysis.series.observables import Gauge
+from koopman_escape.series.trajectories import Series
+from koopman_escape.states.emissions import GaussianEmission
+from koopman_escape.states.hidden import Chain, echo, fit_chain, inflation, persistence
+from koopman_escape.states.network import Network
+from koopman_escape.states.readings import Readings, Symbols
+from koopman_escape.states.stays import StateTracker, Stays, excess_length, largest_of
+
+_TRAINING_VALUES = 2**19
+_WHITE, _FAINT_ECHO = 1.1, 0.1
+_SHARP = 0.85  # of the distance between two levels
+_OUTSIZE = 4  # times the usual step
+_RESOLVED = 3  # standard deviations between levels
+_FIRST_ROUNDS = 2
+_LEAST_FRAMES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    """A chain that takes one step in `block` frames, and the readings that it was fitted to."""
+
+    gauge: Gauge
+    block: int
+    bridge: int  # in blocks
+    readings: Readings
+    symbols: Symbols
+    chain: Chain
+    whole: bool
+    """Whether the readings cover the series."""
+
+    @cached_property
+    def smoothed(self) -> "_vector.Smoothed":
+        return self.chain.merged(self.chain.smooth(self.symbols))
+
+    @cached_property
+    def stays(self) -> Stays:
+        return self.follow([(self.readings, self.smoothed.posterior)]).stays()
+
+    def converged(self) -> "Decoder":
+        return replace(self, chain=fit_chain(self.chain, self.symbols))
+
+    def with_bursts(self, brief: float) -> "Decoder":
+        """If brief stays are in excess, let each state have a brief and a lasting phase."""
+        if not (length := excess_length(self.stays, brief)):
+            return self
+        phased = fit_chain(self.chain.in_phases(length), self.symbols)
+        gain = phased.log_likelihood(self.symbols) - self.chain.log_likelihood(self.symbols)
+        return replace(self, chain=phased) if gain > phased.step.size else self
+
+    def follow(self, windows: Iterable[tuple[Readings, np.ndarray]]) -> StateTracker:
+        """Give each frame its most probable state."""
+        tracker = StateTracker(self.chain.states, 0, self.bridge)
+        for readings, posterior in windows:
+            chances = posterior.T
+            if readings.gap.any():
+                chances = np.where(readings.gap, np.nan, chances)
+            tracker.add(chances, readings.fresh)
+        return tracker
+
+    @property
+    def holds_every_state(self) -> bool:
+        """Whether no state has emptied, or become a home for single outliers."""
+        moves = self.smoothed.moves
+        return bool(np.all(self.smoothed.weights[1:].sum(axis=0) >= _LEAST_FRAMES)) and bool(
+            np.all(np.diag(moves) > 0.1 * moves.sum(axis=1))
+        )
+
+    def has_white_noise(self, longest: float) -> bool:
+        measured = self.readings.measured
+        values, posterior = self.readings.values, self.smoothed.posterior
+        if not measured.all():
+            values, posterior = values[:, measured], posterior[measured]
+        residuals = self.chain.emission.residuals(values, posterior)
+        return persistence(residuals, longest) < _WHITE and echo(residuals) < _FAINT_ECHO
+
+    def has_jumps(self, brief: float) -> bool:
+        """Whether transitions go all the way at once, or far further than the steps in a state.
+
+        Diffusion, and noise with memory, creep across the boundary.
+        """
+        emission, stays = self.chain.emission, self.stays
+        if not isinstance(emission, GaussianEmission) or not stays.finished.any():
+            return False
+        if emission.separation < _RESOLVED:
+            return False
+        lengths = np.minimum(stays.durations, np.roll(stays.durations, -1))
+        excess = excess_length(stays, brief)
+        # If any transitions are false, it is those that bound the briefest stays.
+        briefest = stays.finished & (lengths <= max(excess or brief / 2, 2))
+        suspects = [briefest] if excess or briefest.sum() >= _LEAST_FRAMES else []
+        moves = [stays.finished, *suspects]
+        outsize = (self._are_outsize(emission, each & (lengths > 1)) for each in moves)
+        if not excess and self.gauge.is_linear and all(outsize):  # A mode is flat in any state.
+            return True
+        # Frames at the crossing are picked by their noise, so those beyond them must agree.
+        return all(
+            self._step_height(emission, chosen & (lengths > margin), margin) > _SHARP
+            for chosen in moves
+            for margin in (0, 1)
+        )
+
+    def _are_outsize(self, emission: GaussianEmission, chosen: np.ndarray) -> bool:
+        values = self.readings.values
+        steps = np.linalg.norm(emission.difference(values[:, 1:], values[:, :-1]), axis=0)
+        usual = np.nanquantile(np.append(steps[:: 1 + len(steps) // 10_000], 0), 0.68)
+        outsize = steps[self.stays.stop[chosen] - 1] > _OUTSIZE * usual
+        return bool(usual and outsize.sum() > _SHARP * len(outsize))
+
+    def _step_height(self, emission: GaussianEmission, chosen: np.ndarray, margin: int) -> float:
+        stays, values = self.stays, self.readings.values
+        at = stays.stop[chosen]
+        ends = emission.centres[stays.successor[chosen]], emission.centres[stays.state[chosen]]
+        step = emission.difference(ends[0].T, ends[1].T)
+        rest = emission.difference(values[:, at + margin] - values[:, at - 1 - margin], step)
+        heights = 1 + (rest * step).sum(axis=0) / np.maximum((step**2).sum(axis=0), 1e-12)
+        heights = heights[np.isfinite(heights)].clip(0, 2)
+        return float(heights.mean()) if len(heights) else 0.0
+
+    def expected_counts(self) -> np.ndarray:
+        """The transitions between single frames, including those within a block."""
+        moves = self.smoothed.moves
+        frames = self.block * moves.sum(axis=1, keepdims=True)
+        return _per_frame(moves, self.block) * frames * (1 - np.eye(len(moves)))
+
+    def inferred(self, counted: Network, dt: float) -> Network | None:
+        """The rates with the stays too brief to see, as the counts that would be worth as much.
+
+        None if less than one transition is in doubt. `counted` holds those dated in the series.
+        """
+        dated = Network.from_stays(self.stays, self.chain.states, dt * self.block)
+        counts, exposure = self.expected_counts(), self.smoothed.moves.sum(axis=1) * self.block * dt
+        doubt = np.abs(counts - dated.counts).sum(axis=1)
+        if doubt.sum() < 1:
+            return None
+        exits = np.maximum(counts.sum(axis=1), 1e-9)
+        inflations = np.array(
+            [
+                inflation(self.chain, self.symbols, i) if share > 0.02 else 1 + share
+                for i, share in enumerate(doubt / (exits + 1))
+            ]
+        )
+        if not self.whole:  # The excerpt tells how much the dated transitions miss.
+            counts = counted.counts * (counts + 1) / (dated.counts + 1)
+            exposure = counted.exposure * (exposure + dt) / (dated.exposure + dt)
+            inflations = 1 + (inflations - 1) * np.maximum(counts.sum(axis=1) / (exits + 1), 1)
+        return Network(counts / inflations[:, None], exposure / inflations)
+
+
+def training_readings(series: Series, gauge: Gauge) -> Readings:
+    return excerpt(series, gauge.read, _TRAINING_VALUES // len(gauge.periods) ** 2)
+
+
+def start_decoder(
+    series: Series, gauge: Gauge, readings: Readings, timescale: float, block: int = 1
+) -> Decoder | None:
+    """After the first rounds of EM; None if these lose a state. `timescale` is in frames."""
+    bridge = max(1, int(min(timescale / 4, series.frames / 200) / block))
+    whole = len(readings) == series.frames
+    readings = readings.averaged(block, gauge.periods).cut_at_gaps(bridge)
+    emission, values = gauge.emission, readings.values[:, readings.measured]
+    if values.shape[1] < _LEAST_FRAMES * len(gauge.shares):
+        return None
+    if isinstance(emission, GaussianEmission):
+        emission = emission.spanning(values)
+        if block > 1:
+            labels = largest_of(emission.densities(values[:, :: 1 + len(readings) // 50_000]).T)[0]
+            if len(np.unique(labels)) < len(gauge.shares):
+                return None
+            emission = GaussianEmission.around(
+                values[:, :: 1 + len(readings) // 50_000], labels, gauge.periods
+            )
+    symbols = Symbols.of(readings, emission.cell)
+    guess = Chain.guessed(gauge.shares, max(timescale / block, 2), emission)
+    chain = fit_chain(guess, symbols, rounds=_FIRST_ROUNDS)
+    if isinstance(chain.emission, GaussianEmission):
+        weights = chain.smooth(symbols).weights[1:]
+        chain = replace(chain, emission=chain.emission.simplest(symbols.points, weights))
+    if chain.emission.cell < emission.cell / 1.5:
+        symbols = Symbols.of(readings, chain.emission.cell)
+    found = Decoder(gauge, block, bridge, readings, symbols, chain, whole)
+    return found if found.holds_every_state else None
+
+
+def _per_frame(moves: np.ndarray, block: int) -> np.ndarray:
+    """The transition matrix of one frame, from the moves between blocks."""
+    step = moves / moves.sum(axis=1, keepdims=True)
+    if block == 1:
+        return step
+    multipliers, modes = np.linalg.eig(step)
+    return ((modes * (multipliers + 0j) ** (1 / block)) @ np.linalg.pinv(modes)).real.clip(0)

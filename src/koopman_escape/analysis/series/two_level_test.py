@@ -1,0 +1,90 @@
+"""Two states whose stays are too brief, for their noise, to show as plateaus in any mean."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from koopman_escape.analysis.series.decoding import Decoder, start_decoder
+from koopman_escape.analysis.series.excerpt import excerpt
+from koopman_escape.analysis.series.observables import gauges
+from koopman_escape.analysis.series.view import View
+from koopman_escape.states.emissions import GaussianEmission
+from koopman_escape.states.hidden import Chain, fit_chain
+from koopman_escape.states.partition import partition
+from koopman_escape.states.readings import Readings
+
+_FRAMES = 2**17
+_DECISIVE = 10.0  # in log likelihood
+_NOISY = 0.9
+_APART = 0.4  # standard deviations
+
+
+def faint_view(plain: View) -> View | None:
+    """Two levels must predict the readings better than one well, and about as well as three."""
+    fit = next((each for each in plain.scan if each.steps >= plain.series.spacing), plain.scan[-1])
+    multipliers = fit.spectrum.multipliers
+    if len(multipliers) < 3 or multipliers[1].imag or multipliers[1].real < fit.noise_floor:
+        return None
+    sample = plain.survey.sample[:, :: 1 + plain.survey.sample.shape[1] // 25_000]
+    if multipliers[1].real > _NOISY or not (found := partition(fit, plain.dictionary, sample, 2)):
+        return None
+    view = replace(plain, partition=found)
+    if not (offered := gauges(view)) or not isinstance(offered[0].emission, GaussianEmission):
+        return None
+    lasting = [each.steps for each in plain.scan if each.modulus(1) > fit.modulus(1) / 3]
+    readings = excerpt(plain.series, offered[0].read, _FRAMES)
+    decoder = start_decoder(plain.series, offered[0], readings, max(lasting))
+    if not decoder or not decoder.has_white_noise(max(lasting) / 5):
+        return None
+    decoder = decoder.converged()
+    # The rival below has a constant variance, so states that differ only in that would always win.
+    if (
+        not isinstance(lumps := decoder.chain.emission, GaussianEmission)
+        or lumps.separation < _APART
+    ):
+        return None
+    lead = _information(decoder) - _linear_information(decoder.readings, 8 * max(lasting))
+    if lead < _DECISIVE or _gain_of_a_third_level(decoder, lumps) > max(_DECISIVE, lead / 4):
+        return None
+    return replace(
+        view,
+        note="Noise hides the plateaus. The two states rest on a hidden Markov model, whose log "
+        f"likelihood is {lead:.0f} above that of one well.",
+    )
+
+
+def _information(decoder: Decoder) -> float:
+    """What the chain's memory adds to the log likelihood."""
+    shares = decoder.smoothed.posterior.mean(axis=0)
+    forgetful = Chain(np.tile(shares, (len(shares), 1)), shares, decoder.chain.emission)
+    return decoder.chain.log_likelihood(decoder.symbols) - forgetful.log_likelihood(decoder.symbols)
+
+
+def _linear_information(readings: Readings, memory: int) -> float:
+    """The same for a Gaussian process seen through any rising function, from its past means."""
+    measured, ages, frames = readings.measured, readings.ages, np.arange(len(readings))
+    _, level, counts = np.unique(readings.values[0, measured], False, True, True)
+    scores = np.zeros(len(readings))
+    scores[measured] = ndtri((np.cumsum(counts) - counts / 2) / counts.sum())[level]
+    sums, seen = (np.append(0, np.cumsum(each)) for each in (scores, measured))
+    starts = [frames - np.minimum(ages, 1 << power) for power in range(memory.bit_length())]
+    past = np.array([(sums[:-1] - sums[k]) / (seen[:-1] - seen[k] + 1) for k in starts])
+    past, scores = past[:, measured], scores[measured]
+    explained = np.linalg.lstsq(past @ past.T, past @ scores)[0] @ (past @ scores)
+    return float(-len(scores) / 2 * np.log(1 - explained / (scores @ scores)))
+
+
+def _gain_of_a_third_level(decoder: Decoder, lumps: GaussianEmission) -> float:
+    chain = decoder.chain
+    blend = np.array([[1.2, -0.2], [0.5, 0.5], [-0.2, 1.2]])
+    emission = replace(
+        lumps,
+        centres=blend @ lumps.centres,
+        skew=lumps.skew,
+        covariances=np.tensordot(blend.clip(0, 1), lumps.covariances, 1),
+    )
+    timescale = 1 / (2 - np.trace(chain.step))
+    guess = Chain.guessed(np.full(3, 1 / 3), timescale, emission)
+    three = fit_chain(guess, decoder.symbols, rounds=8)
+    return three.log_likelihood(decoder.symbols) - chain.log_likelihood(decoder.symbols)

@@ -1,0 +1,103 @@
+"""The weighted protocol at one point: its replicas' fluxes, and the times that they give."""
+
+import json
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from koopman_escape.analysis.model.direct.plans import Plans
+from koopman_escape.analysis.model.direct.training import train
+from koopman_escape.analysis.model.estimators import ESTIMATORS
+from koopman_escape.analysis.model.estimators.base import Work
+from koopman_escape.analysis.weighted import WeightedRun
+from koopman_escape.analysis.weighted_plan import Effort
+from koopman_escape.errors import InputError
+from koopman_escape.escapes.flux import Flux, Rates, estimate_rates
+from koopman_escape.io.netcdf import RATE, TIME, described, estimate_variables
+from koopman_escape.simulate.scales import Scales
+from koopman_escape.study.estimating import Estimates, summary_tables
+from koopman_escape.study.plans import Weighing, WeightedSummary
+
+LOG = logging.getLogger(__name__)
+_VARIABLES = {
+    "blocks": ("weight a unit of time into each well, in blocks after the burn-in", RATE),
+    "missing": ("weight by which the burn-in fell short of the steady flux", "1"),
+    "transits": ("mean time from the source's core to a target's", TIME),
+    "unsettled": ("share of the flux that the start still costs after the burn-in", "1"),
+    "depths": ("range of the guide's log committor", "1"),
+    "expected": ("log of the rate that the guide implies", "1"),
+}
+_DIMENSIONS = "route", "replica", "block", "well"
+
+
+def weigh(settings: Mapping[str, Any], shard: tuple[int, int] | None = None) -> xr.Dataset:
+    """The fluxes of all replicas or of one shard. Each shard learns the same guides anew."""
+    plan, (index, count) = Weighing.read(settings), shard or (0, 1)
+    effort = Effort(**plan.model_dump(include={field.name for field in fields(Effort)}))
+    scales = Scales(plan.load())
+    run = WeightedRun(scales, plan.seed, effort)
+    fluxes = run.fluxes(np.array_split(np.arange(plan.replicas), count)[index].tolist())
+    LOG.info("%.3g steps of %g", run.steps, run.plan.dynamics.dt)
+    if not fluxes:
+        raise InputError(f"No way out of any well of {scales.model!r} was found. Check its starts.")
+    variables = {}
+    for name, meaning in _VARIABLES.items():
+        values = np.array([getattr(flux, name) for flux in fluxes])
+        variables[name] = described(_DIMENSIONS[: values.ndim], values, *meaning)
+    aims = [np.isin(range(len(scales)), flux.targets) for flux in fluxes]
+    variables["source"] = described("route", [flux.source for flux in fluxes], "well of the start")
+    variables["target"] = described(
+        ("route", "well"), np.array(aims, "i1"), "1 if the guide leads there"
+    )
+    attributes = {"dt": run.plan.dynamics.dt, "doubts": json.dumps(run.doubts)}
+    return xr.Dataset(variables, attrs=attributes | {"step_bias": run.plan.step_bias})
+
+
+def merged_fluxes(shards: Iterable[xr.Dataset]) -> xr.Dataset:
+    """The replicas of all shards, in their order."""
+    parts = list(shards)
+    if not all(part.target.equals(parts[0].target) for part in parts):
+        raise InputError(
+            "The shards chose different routes, as nodes that round differently may. Use nodes "
+            "of one kind, or raise jobs.shard_minutes."
+        )
+    return xr.concat(parts, "replica", data_vars="minimal")
+
+
+def weighted_estimates(settings: Mapping[str, Any], files: Mapping[str, xr.Dataset]) -> Estimates:
+    """`files` holds the point's flux, and its reference if it has one."""
+    plan, flux = WeightedSummary.read(settings), files["flux"]
+    found = estimate_rates(_stored(flux), flux.sizes["well"], json.loads(flux.attrs["doubts"]))
+    others = [each for each in ESTIMATORS if each.name in plan.methods]
+    no_runs = Plans.model_construct()
+    work = Work(Scales(plan.load()), others, no_runs, train, dict(files))
+    times = {"escapes": found.timescales[0]} | work.times()
+    tables = summary_tables({"protocol": "weighted", **plan.point}, times)
+    return Estimates({"flux": flux.assign(_estimates(found))}, *tables)
+
+
+def _stored(dataset: xr.Dataset) -> Sequence[Flux]:
+    return [
+        Flux(
+            int(route.source),
+            tuple(np.flatnonzero(route.target).tolist()),
+            **{name: route[name].values for name in _VARIABLES},
+        )
+        for route in (dataset.isel(route=k) for k in range(dataset.sizes["route"]))
+    ]
+
+
+def _estimates(found: Rates) -> dict[str, xr.Variable]:
+    rates = np.stack([found.rates, *found.rate_intervals], axis=-1)
+    variables = estimate_variables("rate", ("well", "to"), rates, "rate between cores", RATE)
+    for name, axis, times, meaning in (
+        ("timescale", "slow_mode", found.timescales, "1/|λ| of a mode that switches wells"),
+        ("dwell_time", "well", found.dwell_times, "mean time to the core of another well"),
+        ("exit_time", "well", found.exit_times, "mean time to the boundary"),
+    ):
+        variables |= estimate_variables(name, axis, [time.interval for time in times], meaning)
+    return variables
