@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from timing import Work, nanoseconds, require
 
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 
 GRID = np.linspace(-4, 4, 33)
@@ -36,7 +36,7 @@ def costs(integrator: str) -> dict[str, float]:
     works = {}
     for name, force in FORCES.items():
         steps = {"Python": 2**6, "numba": 2**15}.get(name.split()[0], 2**19)
-        run = partial(_ends, Stepper(_planar(force), integrator, 0.01), 64, steps)
+        run = partial(_ends, EquationPropagator(_planar(force), integrator, 0.01), 64, steps)
         works[f"{name}, {integrator}"] = Work(run, 64 * steps)
     return nanoseconds(works)
 
@@ -66,7 +66,7 @@ def against_jax() -> list[tuple[str, str, float, float]]:
 
     keys = (jax.random.key(0, impl=name) for name in ("threefry2x32", "rbg"))
     peers = [Work(lambda key=key: np.array(scan(key)), MEMBERS * STEPS) for key in keys]
-    stepper = Stepper(model, "euler_maruyama", DT)
+    stepper = EquationPropagator(model, "euler_maruyama", DT)
     a, b = _ends(stepper, MEMBERS, STEPS), peers[0].run()
     for power in (1, 2):
         error = np.sqrt(((a**power).var(axis=1) + (b**power).var(axis=1)) / MEMBERS)
@@ -80,6 +80,6 @@ def _planar(force) -> Model:
     return Model.from_functions(lambda s: (force(s[0]), -s[1]), 0.3, [(-1, 0), (1, 0)])
 
 
-def _ends(stepper: Stepper, members: int, steps: int) -> np.ndarray:
+def _ends(stepper: EquationPropagator, members: int, steps: int) -> np.ndarray:
     starts = np.repeat(stepper.model.starts[:1].T, members, axis=1)
     return Swarm(stepper, starts, np.random.SeedSequence(0).spawn(members)).run(1, steps)[:, 0]

@@ -14,7 +14,7 @@ from koopman_escape.operators.counting import TransitionCounter
 from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 from koopman_escape.study import Schedule, Scope, simulate_ensemble
 
@@ -23,7 +23,7 @@ SPACING, PAIRS, SNAPSHOTS, LAG = 0.05, 10**6, 2 * 10**7, 2
 
 def against_peers() -> list[tuple[str, str, float, float]]:
     model = Model(mu=1, alpha=0.35)
-    swarm = Swarm(Stepper(model, "heun", SPACING / 5), [[1], [0]], [np.random.SeedSequence(0)])
+    swarm = Swarm(EquationPropagator(model, "heun", SPACING / 5), [[1], [0]], [np.random.SeedSequence(0)])
     series = swarm.run(SNAPSHOTS, 5)[:, :, 0].astype(float)
     boxes = Boxes(model.window, (64, 64))
     labels = boxes.locate(series.clip(-1.499, 1.499))

@@ -25,7 +25,7 @@ from koopman_escape.analysis.weighted import WeightedTimes, weighted_times
 from koopman_escape.io.tables import write_csv
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.scales import Scales
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 
 RESULT = Path(__file__).parents[1] / "results" / "benchmark_rare_events.csv"
@@ -148,7 +148,7 @@ def direct_seconds(model: Model, ours: WeightedTimes) -> float:
     """Bare steps of the converged protocol's length, with each escape ended at the boundary."""
     dt, members, steps = Scales(model).heun_step(0.12, 0.015), 64, 2**20
     starts, seeds = np.tile(model.starts[:1].T, members), np.random.SeedSequence(1).spawn(members)
-    stepper = Stepper(model, "heun", dt)
+    stepper = EquationPropagator(model, "heun", dt)
     Swarm(stepper, starts, seeds).run(1, 128)
     start = time.process_time()
     Swarm(stepper, starts, seeds).run(1, steps)

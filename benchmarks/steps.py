@@ -16,7 +16,7 @@ from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.first_passage import watched_frames
-from koopman_escape.simulate.stepper import WIDTH, Stepper
+from koopman_escape.simulate.equations import WIDTH, EquationPropagator
 from koopman_escape.simulate.swarm import Chunk, Swarm, chunk_frames
 from koopman_escape.study import Schedule, Scope
 
@@ -26,7 +26,7 @@ MANY = 2 * WIDTH  # trajectories, which the study runs side by side
 OWN_MODEL = Path(__file__).parents[1] / "models" / "my_model.py"
 
 
-def ours(stepper: Stepper) -> np.ndarray:
+def ours(stepper: EquationPropagator) -> np.ndarray:
     """Final states (2, members). The run is longer than the peers', and takes about as long."""
     return _swarm(stepper, MEMBERS).run(1, 32 * STEPS)[:, 0]
 
@@ -78,7 +78,7 @@ def against_peers() -> list[tuple[str, str, float, float]]:
         "ours": work(partial(ours, _stepper())),
         "numba-scalar": Work(partial(scalar, np.random.default_rng(0)), MEMBERS * STEPS),
         **jax_scans(),
-        "ours on deeptime's": work(partial(ours, Stepper(theirs, "euler_maruyama", DT))),
+        "ours on deeptime's": work(partial(ours, EquationPropagator(theirs, "euler_maruyama", DT))),
         "deeptime": Work(lambda: system(starts, seed=0, n_jobs=1).T, MEMBERS * STEPS),
     }
     times, rows = nanoseconds(contenders, 5), []
@@ -102,7 +102,7 @@ def overheads() -> dict[str, float]:
     frames, spacing, steps = chunk_frames(np.inf, 2), plans.counting.stride, 2**23
     watched = watched_frames(plans.detection.expected_frames, 2, True)
 
-    def run(chosen: Stepper, stride: int, observe=None) -> None:
+    def run(chosen: EquationPropagator, stride: int, observe=None) -> None:
         swarm = _swarm(chosen, MANY)
         watching = observe is watch
         for chunk in swarm.chunks(watched if watching else frames, stride, bounded=watching):
@@ -130,7 +130,7 @@ def overheads() -> dict[str, float]:
         crossings += np.count_nonzero(plain >= 0)
     require(crossings > 0, "no crossing to compare")
     counted = MANY * -(-steps // (frames * spacing)) * frames * spacing
-    own = Stepper(Model(OWN_MODEL, mu=MU, alpha=ALPHA), "euler_maruyama", DT)
+    own = EquationPropagator(Model(OWN_MODEL, mu=MU, alpha=ALPHA), "euler_maruyama", DT)
     return nanoseconds(
         {
             "bare step": Work(partial(run, stepper, spacing), counted),
@@ -145,7 +145,7 @@ def overheads() -> dict[str, float]:
 def converged_training() -> dict[str, float]:
     """Nanoseconds a step, on a fifth of the converged protocol's longest training."""
     plan = Schedule(Scope({})).run("converged", "mu0_alpha0.2", "ensemble")
-    stepper, members = Stepper(plan.load(), plan.integrator, plan.dt), plan.members // 5
+    stepper, members = EquationPropagator(plan.load(), plan.integrator, plan.dt), plan.members // 5
     steps = plan.expected_frames * plan.stride
     runs = {
         "bare steps of the converged training": lambda: _swarm(stepper, members).run(1, steps),
@@ -154,10 +154,10 @@ def converged_training() -> dict[str, float]:
     return nanoseconds({name: Work(run, members * steps) for name, run in runs.items()}, 2)
 
 
-def _stepper(integrator: str = "euler_maruyama") -> Stepper:
-    return Stepper(Model(mu=MU, alpha=ALPHA), integrator, DT)
+def _stepper(integrator: str = "euler_maruyama") -> EquationPropagator:
+    return EquationPropagator(Model(mu=MU, alpha=ALPHA), integrator, DT)
 
 
-def _swarm(stepper: Stepper, members: int) -> Swarm:
+def _swarm(stepper: EquationPropagator, members: int) -> Swarm:
     starts = np.repeat([[1.0], [0.0]], members, axis=1)
     return Swarm(stepper, starts, np.random.SeedSequence(0).spawn(members))

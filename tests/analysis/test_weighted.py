@@ -10,7 +10,7 @@ from koopman_escape import escape_times
 from koopman_escape._vector import LevelTable
 from koopman_escape.analysis.weighted import WeightedRun, weighted_times
 from koopman_escape.analysis.weighted_plan import Effort
-from koopman_escape.escapes.flux import Flux
+from koopman_escape.weighted.flux import Flux
 from koopman_escape.models.model import Model
 from koopman_escape.operators.guide import Guide
 from koopman_escape.operators.spectrum import Estimate

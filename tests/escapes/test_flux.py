@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koopman_escape.escapes.flux import Flux, estimate_rates, relaxation_times
+from koopman_escape.weighted.flux import Flux, estimate_rates, relaxation_times
 
 
 def flux(source, values, expected=None, delay=0.0, unsettled=0.0):

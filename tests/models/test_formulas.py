@@ -12,7 +12,7 @@ from scipy import interpolate, sparse, special
 from koopman_escape import InputError
 from koopman_escape._vector import WIDTH, Interpreted, StepKernel, stream_states
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 
 STARTS = [(-1.0, 0.2, 0.5), (1.0, -0.3, 2.0)]
@@ -171,7 +171,7 @@ def noise(p):
 
 
 def paths(model):
-    stepper = Stepper(model, "heun", 0.01, float)
+    stepper = EquationPropagator(model, "heun", 0.01, float)
     return Swarm(stepper, np.repeat(model.starts[:1].T, WIDTH, axis=1), SEEDS).run(128, 1)
 
 
@@ -183,7 +183,7 @@ def test_numba_takes_what_the_tracer_cannot_and_makes_the_same_paths(tmp_path):
     np.testing.assert_allclose(paths(model), paths(Model(alpha=0.4)), rtol=0, atol=1e-12)
     np.testing.assert_allclose(model.drift(state := np.array([6.0, 12])), [-120, -12])
     assert state[0] == 6
-    assert Stepper(model, "heun", 0.01).dtype == np.float64
+    assert EquationPropagator(model, "heun", 0.01).dtype == np.float64
 
 
 def test_a_root_in_the_noise_is_truncated_through_numba_too():
@@ -211,7 +211,7 @@ def test_an_error_in_a_rare_branch_points_at_its_line():
     def drift(x):
         return table["low" if x < 30 else "high"]
 
-    swarm = Swarm(Stepper(Model.from_functions(drift, 0.1, [0, 1]), "heun", 1), [[0]], SEEDS[:1])
+    swarm = Swarm(EquationPropagator(Model.from_functions(drift, 0.1, [0, 1]), "heun", 1), [[0]], SEEDS[:1])
     with pytest.raises(InputError, match=r"drift.*at line \d+: KeyError: 'high'"):
         swarm.run(128, 1)
 

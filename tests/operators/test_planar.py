@@ -15,7 +15,7 @@ from koopman_escape.operators.edmd import EdmdAccumulator, edmd
 from koopman_escape.operators.pairs import PairCutter
 from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
 from koopman_escape.operators.sums import Pairing, sum_pairs
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 
 
@@ -68,7 +68,7 @@ def test_any_lag_stride_chunks_and_gaps(cuts, members, spacing, gaps):
 def test_slowest_rate_at_weak_noise_is_unharmed():
     model, lag, dt = Model(mu=1, alpha=0.2), 1.5, 0.05
     starts, seeds = np.tile(model.attractors.T, 4), np.random.SeedSequence(1).spawn(8)
-    path = Swarm(Stepper(model, "heun", dt), starts, seeds).run(2**19, round(lag / dt))
+    path = Swarm(EquationPropagator(model, "heun", dt), starts, seeds).run(2**19, round(lag / dt))
     # All frames around the transitions, but only a share of the many within the wells.
     stretches = path.swapaxes(1, 2).reshape(2, -1, 256).swapaxes(1, 2)
     crossing = np.ptp(np.sign(stretches[0]), axis=0) > 0

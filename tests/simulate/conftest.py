@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import EquationPropagator
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +16,7 @@ def forgetful(tmp_path_factory):
             f"parameters, starts, noise = {{}}, {starts}, {np.asarray(noise).tolist()}\n"
             "def drift(state, p): return [-x for x in state]\n"
         )
-        return Stepper(Model(file), "euler_maruyama", 1.0, dtype)
+        return EquationPropagator(Model(file), "euler_maruyama", 1.0, dtype)
 
     return stepper
 

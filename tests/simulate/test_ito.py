@@ -8,7 +8,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.linalg import expm
 
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.stepper import WIDTH, Stepper
+from koopman_escape.simulate.equations import WIDTH, EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 
 ORDERS = pytest.mark.parametrize(("name", "order"), [("euler_maruyama", 1), ("heun", 2)])
@@ -17,7 +17,7 @@ A, *B = np.random.default_rng(0).normal(0, 0.6, (4, 2, 2))
 
 def one_step(model, name, dt, start):
     """The ends of all steps from `start`, and their probabilities."""
-    stepper = Stepper(model, name, dt, float)
+    stepper = EquationPropagator(model, name, dt, float)
     nodes, weights = hermegauss(10)
     normals = np.transpose(list(product(nodes, repeat=stepper.normals)))
     weights = np.prod(list(product(weights / weights.sum(), repeat=stepper.normals)), axis=1)
@@ -103,7 +103,7 @@ def test_order_with_diagonal_noise_that_depends_on_the_other_variable(name, orde
 def square_root_process(mean, dt):
     """dx = (mean − x) dt + √x dW has a gamma density, and reaches 0 if mean < 1/2."""
     model = Model.from_functions(lambda x: mean - x, np.sqrt, [mean, 2 * mean])
-    stepper, members = Stepper(model, "heun", dt), 8 * WIDTH
+    stepper, members = EquationPropagator(model, "heun", dt), 8 * WIDTH
     seeds = np.random.SeedSequence(1).spawn(members)
     path = Swarm(stepper, np.full((1, members), mean), seeds).run(2048, round(2 / dt))
     return stepper, path[0, 8:].astype(float)

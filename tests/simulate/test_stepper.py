@@ -12,7 +12,7 @@ from koopman_escape.escapes.statistics import mean_time
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.arrivals import Arrivals
 from koopman_escape.simulate.first_passage import first_passages
-from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
+from koopman_escape.simulate.equations import NOISE_BLOCK, WIDTH, EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 
 MU, ALPHA, DT = 2.0, 0.5, 0.01
@@ -20,7 +20,7 @@ MU, ALPHA, DT = 2.0, 0.5, 0.01
 
 @cache
 def stepper(integrator="heun", dtype=np.float32):
-    return Stepper(Model(mu=MU, alpha=ALPHA), integrator, DT, dtype)
+    return EquationPropagator(Model(mu=MU, alpha=ALPHA), integrator, DT, dtype)
 
 
 def members(count):
@@ -62,13 +62,13 @@ def test_a_path_does_not_depend_on_the_width(width):
     state, streams = starts.astype(np.float32), stream_states(seeds)
     for half, lanes in zip(np.split(whole, 2, axis=1), (width, WIDTH), strict=True):
         out = np.zeros(half.shape, np.float32)
-        stepper().advance(state, streams, out, 1, lanes)
+        stepper().record(state, streams, out, 1, lanes)
         np.testing.assert_array_equal(out[:, :, :width], half[:, :, :width])
 
 
 def test_several_packs_at_once_give_the_same_chunks(monkeypatch):
     model = Model.from_functions(lambda x: -np.sin(x), lambda x: np.cos(x[::-1]), [(0, 0), (6, 0)])
-    chosen, runs = Stepper(model, "heun", DT), []
+    chosen, runs = EquationPropagator(model, "heun", DT), []
     for threshold in (np.inf, 0):
         monkeypatch.setattr("koopman_escape.simulate.swarm._WIDE_AFTER", threshold)
         swarm, seen = Swarm(chosen, *members(14 * WIDTH + 3)), []
@@ -107,12 +107,12 @@ def test_extents_bound_each_stretch_of_an_unchanged_path(stride, dtype):
 
 
 def test_single_precision_is_chosen_only_where_the_noise_drowns_its_rounding():
-    assert Stepper(Model(alpha=0.2), "heun", 1e-3).dtype == np.float32
-    assert Stepper(Model(alpha=1e-4), "heun", 1e-3).dtype == np.float64
+    assert EquationPropagator(Model(alpha=0.2), "heun", 1e-3).dtype == np.float32
+    assert EquationPropagator(Model(alpha=1e-4), "heun", 1e-3).dtype == np.float64
 
 
 def test_a_blow_up_names_the_remedy():
-    swarm = Swarm(Stepper(Model(mu=10), "euler_maruyama", 0.1), *members(2))
+    swarm = Swarm(EquationPropagator(Model(mu=10), "euler_maruyama", 0.1), *members(2))
     with pytest.raises(InputError, match=r"blew up with dt = 0\.1.*shorter time step"):
         swarm.run(NOISE_BLOCK, 4)
 
@@ -137,7 +137,7 @@ def test_simulated_escapes_take_the_exact_time():
     """Quadrature gives 624.749 at μ = 0, α = 0.3. Looks this rare add a fifth if uncorrected."""
     dt, (starts, seeds) = 0.1, members(3000)
     boundary = Boundary(lambda points: 4 * points[0], 0.3 * np.sqrt(dt) * np.eye(2))
-    swarm = Swarm(Stepper(Model(alpha=0.3), "heun", dt), starts, seeds)
+    swarm = Swarm(EquationPropagator(Model(alpha=0.3), "heun", dt), starts, seeds)
     found = first_passages(
         swarm, (starts[0] > 0).astype(int), boundary.first_crossings, 2048, 1, 8192
     )
@@ -171,14 +171,14 @@ def test_an_angle_stays_in_its_period_and_follows_the_unwrapped_path():
     paths = []
     for periods in ([2 * np.pi], None):
         model = Model.from_functions(lambda x: 2 - np.sin(2 * x), 0.6, [0, np.pi], periods=periods)
-        swarm = Swarm(Stepper(model, "heun", DT, float), np.zeros((1, WIDTH)), members(WIDTH)[1])
+        swarm = Swarm(EquationPropagator(model, "heun", DT, float), np.zeros((1, WIDTH)), members(WIDTH)[1])
         paths.append(swarm.run(NOISE_BLOCK, 16))
     assert np.abs(paths[0] - np.pi / 2).max() <= np.pi and paths[1].max() > 8 * np.pi
     np.testing.assert_allclose(np.exp(1j * paths[0]), np.exp(1j * paths[1]), atol=1e-9)
 
 
 def test_without_noise_a_path_is_the_flow():
-    flow = Stepper(Model().with_noise(0), "heun", 1e-3)
+    flow = EquationPropagator(Model().with_noise(0), "heun", 1e-3)
     x, y = Swarm(flow, [[0.1], [1]], members(1)[1]).run(NOISE_BLOCK, 32)[:, :, 0]
     times = 0.032 * np.arange(1, NOISE_BLOCK + 1)
     assert flow.dtype == np.float64
@@ -207,10 +207,10 @@ def test_without_noise_a_path_is_the_flow():
     ],
 )
 def test_single_precision_is_checked_between_the_wells(drift, dt, dtype):
-    assert Stepper(Model.from_functions(drift, 0.3, [-1, 1]), "heun", dt).dtype == dtype
+    assert EquationPropagator(Model.from_functions(drift, 0.3, [-1, 1]), "heun", dt).dtype == dtype
 
 
 def test_a_drift_that_is_undefined_below_zero_says_how_to_guard_it():
     model = Model.from_functions(lambda x: 0.1 - x**1.5, 1, [0.2, 1])
     with pytest.raises(InputError, match=r"drift is undefined.*np\.maximum\(x, 0\)"):
-        Swarm(Stepper(model, "heun", DT), [[0.2]], members(1)[1]).run(NOISE_BLOCK, 16)
+        Swarm(EquationPropagator(model, "heun", DT), [[0.2]], members(1)[1]).run(NOISE_BLOCK, 16)

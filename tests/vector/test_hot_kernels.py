@@ -14,7 +14,7 @@ from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.models.model import Model
 from koopman_escape.operators.planar import PlanarAccumulator, PlanarKernel
-from koopman_escape.simulate.stepper import WIDTH, Stepper
+from koopman_escape.simulate.equations import WIDTH, EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
 
 ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
@@ -23,7 +23,7 @@ FUSED = "fn?m(?:add|sub)"
 
 def run_hot_kernels(patch):
     """Their answers, and their machine code."""
-    stepper = Stepper(Model(mu=1, alpha=0.3), "heun", 0.01)
+    stepper = EquationPropagator(Model(mu=1, alpha=0.3), "heun", 0.01)
     window, random = stepper.model.window, np.random.default_rng(1)
     starts = np.repeat([[-1.0], [0.0]], WIDTH, axis=1)
     swarm = Swarm(stepper, starts, np.random.SeedSequence(1).spawn(WIDTH))

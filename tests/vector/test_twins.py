@@ -12,7 +12,7 @@ from koopman_escape._vector import NOISE_BLOCK, WIDTH
 from koopman_escape._vector.noise import normals_in_numpy
 from koopman_escape.dictionaries.polynomials import Polynomials
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import EquationPropagator
 
 MODELS = {
     "additive": lambda: Model(mu=2, alpha=0.4),
@@ -41,7 +41,7 @@ def test_normal_numbers(count):
 @pytest.mark.parametrize("name", MODELS)
 def test_steps(name):
     model, results = MODELS[name](), []
-    kernel = Stepper(model, "heun", 0.004).kernel
+    kernel = EquationPropagator(model, "heun", 0.004).kernel
     for advance in (kernel, kernel.in_numpy):
         state, used = np.repeat(model.starts[:1].T, WIDTH, axis=1), streams()
         out = np.empty((model.dimension, 2 * NOISE_BLOCK, WIDTH))

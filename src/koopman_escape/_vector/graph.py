@@ -70,6 +70,11 @@ class Graph:
         """Whether it holds only the four basic operations and whole powers."""
         return all(is_arithmetic(*operation) for operation in self.operations)
 
+    @property
+    def cost(self) -> int:
+        """In basic operations, of which an exponential or a sine takes about twenty."""
+        return sum(1 if is_arithmetic(*operation) else 20 for operation in self.operations)
+
     def description(self) -> str:
         """The operations as text, with constants rounded so that machines agree on it."""
 

@@ -47,7 +47,7 @@ class StepKernel:
         width: int = WIDTH,
         extents: np.ndarray | None = None,
     ) -> None:
-        """What a call does. `Stepper.advance` gives the shapes."""
+        """What a call does. `EquationPropagator.record` gives the shapes."""
         if width > WIDTH:
             for k, pack in enumerate(zip(state, streams, out, strict=True)):
                 self.in_numpy(*pack, stride, WIDTH, None if extents is None else extents[k])

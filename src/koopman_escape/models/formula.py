@@ -87,6 +87,13 @@ class Formula:
             "code. For full speed, write it with NumPy's functions, such as np.where and np.exp."
         ]
 
+    @property
+    def operations(self) -> int:
+        """Roughly what a call costs, in arithmetic operations of vector code."""
+        if self.graph:
+            return self.graph.cost
+        return 10**6 if isinstance(self.program, Interpreted) else 10**3 * self.size
+
     def __call__(self, states: np.ndarray) -> np.ndarray:
         """The values at `states` (variables, ...), of shape (size, ...)."""
         is_long = self.graph and len(self.graph.operations) > _FEW_OPERATIONS

@@ -15,6 +15,7 @@ from koopman_escape.errors import InputError
 from koopman_escape.models import calls, checks
 from koopman_escape.models.fixed_points import Flow
 from koopman_escape.models.formula import Formula
+from koopman_escape.models.lengths import conserved_lengths
 from koopman_escape.models.noise import Noise
 from koopman_escape.models.source import REQUIRED, Parameters, Source, model_path
 from koopman_escape.models.target import Target
@@ -115,6 +116,7 @@ class Model:
         if self.has_potential:
             self._potential = checks.read_potential(source, p, probes)
         self._lengths = self.space.lengths(np.linalg.norm(self.noise_at(probes[:, 0]), axis=1))
+        self.conserved_lengths = conserved_lengths(self.force, self.diffusion, self.starts, probes)
         self._factor = 1.0
 
     def __repr__(self) -> str:
@@ -229,6 +231,11 @@ class Model:
         """
         return [None if k in self._sharing else point for k, point in enumerate(self._settled)]
 
+    @property
+    def shared_starts(self) -> list[bool]:
+        """Whether each start settles on the fixed point of a nearer one."""
+        return [k in self._sharing for k in range(len(self.starts))]
+
     def check_starts(self) -> None:
         """Raise an InputError if two starts settle on the same fixed point."""
         for well, other in self._sharing.items():
@@ -236,6 +243,7 @@ class Model:
                 f"{self._with_values}two starts lie in the same well: "
                 f"{self.starts[well].tolist()} and {self.starts[other].tolist()} both settle at "
                 f"{np.round(np.array(self._settled[well]), 6).tolist()}. Give one in each well"
+                + (", or for a full turn one start, no period and a `target`" * any(self.periods))
             )
 
     @cached_property

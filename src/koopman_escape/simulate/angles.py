@@ -11,7 +11,9 @@ _REACH, _SHIFTS = 16, 2048  # in distances between the starts
 
 
 def refuse_undeclared_angles(model: Model) -> None:
-    spans = np.ptp(model.starts, axis=0)
+    if model.target:  # It may lie a turn away, and says when to stop.
+        return
+    spans = np.ptp(model.starts, axis=0) * (model.space.spreads > 1e-9 * model.space.spreads.max())
     jitter = np.random.default_rng(0).uniform(-0.3, 0.3, (model.dimension, 2 * len(model.starts)))
     probes = np.repeat(model.starts.T, 2, axis=1) + jitter * np.where(spans, spans, 1)[:, None]
     for variable, declared in enumerate(model.periods):

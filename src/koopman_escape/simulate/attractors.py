@@ -1,14 +1,19 @@
-"""What each start settles on without noise: a fixed point, a limit cycle or a chaotic set."""
+"""What each start settles on without noise: a fixed point, a limit cycle or a chaotic set.
+
+That is a quick proposal for its well, which noisy runs then check.
+"""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.swarm import Swarm
+from koopman_escape.simulate.wells import Well
 
 _STEP_FRACTION = 0.02
 _FRAMES, _SPARSE, _DENSE = 4096, 256, 8  # the last two are steps between frames
@@ -18,29 +23,39 @@ _NEUTRAL = 7  # An exponent is taken for zero if a whole run stretches by less t
 
 @dataclass(frozen=True, eq=False)
 class Attractor:
-    points: np.ndarray
-    """Spread over it, of shape (n, dimension)."""
-    covariance: np.ndarray
-    """Of the noisy state about the nearest of the points."""
+    well: Well
     rates: np.ndarray
     """−γ + iω of the motions that a time step must resolve."""
-    relaxation_time: float
 
 
-def attractors(model: Model) -> list[Attractor]:
-    model.check_starts()
+def attractors(model: Model) -> list[Attractor | None]:
+    """None for a start that has no attractor of its own."""
+    if model.conserved_lengths:  # The drift alone does not keep them.
+        return [None] * len(model.starts)
+    if model.is_additive:  # Other noise can make two wells of one attractor.
+        model.check_starts()
     found = [
-        _extended(model, start) if point is None else _fixed(model, point)
-        for start, point in zip(model.starts, model.fixed_points, strict=True)
+        _fixed(model, point)
+        if point is not None
+        else None
+        if is_shared
+        else _extended(model, start)
+        for start, point, is_shared in zip(
+            model.starts, model.fixed_points, model.shared_starts, strict=True
+        )
     ]
-    for well, attractor in enumerate(found):
-        for other in range(well):
-            if _coincide(model, attractor, found[other]):
-                raise InputError(
-                    f"Starts {other} and {well} of {model.name} lie in the same well: without "
-                    "noise they settle on one attractor. Give one start in each well."
-                )
-    return found
+    proposed = [(k, each.well) for k, each in enumerate(found) if each]
+    for (first, one), (second, other) in combinations(proposed, 2):
+        if _coincide(model, other, one):
+            raise InputError(
+                f"Starts {first} and {second} of {model.name} lie in the same well: without "
+                "noise they settle on one attractor. Give one start in each well."
+            )
+    return [None if each and _meets_target(model, each.well) else each for each in found]
+
+
+def _meets_target(model: Model, well: Well) -> bool:
+    return bool(model.target and model.target(well.points.T).any())
 
 
 def fastest_rates(model: Model, states: np.ndarray) -> np.ndarray:
@@ -54,10 +69,10 @@ def _fixed(model: Model, point: np.ndarray) -> Attractor:
     jacobian, noise = model.jacobian(point), model.noise_at(point)
     rates = np.linalg.eigvals(jacobian)
     covariance = solve_continuous_lyapunov(jacobian, -noise @ noise.T)
-    return Attractor(point[None], covariance, rates, float(-1 / rates.real.max()))
+    return Attractor(Well(point[None], covariance, float(-1 / rates.real.max())), rates)
 
 
-def _extended(model: Model, start: np.ndarray) -> Attractor:
+def _extended(model: Model, start: np.ndarray) -> Attractor | None:
     fastest = _fastest(model, start[:, None])
     for _ in range(8):
         dt = _STEP_FRACTION / fastest
@@ -71,18 +86,19 @@ def _extended(model: Model, start: np.ndarray) -> Attractor:
         if assumed / 4 < fastest < 2 * assumed:
             break
     else:
-        raise _no_attractor(model, start)
-    if _runs_away(model, settling, orbit):
-        raise _no_attractor(model, start)
+        return None
+    # An orbit that has come to rest lies on a family of fixed points, which the noise explores.
+    if _runs_away(model, settling, orbit) or _rests(model, orbit):
+        return None
     exponents = _lyapunov(model, _orbit(model, orbit[:, -1], dt, _DENSE), _DENSE * dt)
     exponents = exponents[np.abs(exponents) * _FRAMES * _DENSE * dt > _NEUTRAL]
     if not (exponents < 0).any():
-        raise _no_attractor(model, start)
+        return None
     relaxation = float(1 / np.abs(exponents).min())
     points = _spread(model, orbit)
     turning = _turning(model, orbit[:, ::8], np.imag)
     rates = np.array([-fastest, -1 / relaxation + 1j * turning])
-    return Attractor(points.T, _scatter(model, points, dt, relaxation), rates, relaxation)
+    return Attractor(Well(points.T, _scatter(model, points, dt, relaxation), relaxation), rates)
 
 
 def _fastest(model: Model, states: np.ndarray) -> float:
@@ -101,8 +117,10 @@ def _turning(model: Model, states: np.ndarray, part: np.ufunc | object) -> float
 
 
 def _orbit(model: Model, start: np.ndarray, dt: float, stride: int) -> np.ndarray:
-    stepper = Stepper(model.with_noise(0), "heun", dt, np.float64)
-    return Swarm(stepper, start[:, None], [np.random.SeedSequence(0)]).run(_FRAMES, stride)[:, :, 0]
+    propagator = propagator_of(model.with_noise(0), dt, dtype=np.float64)
+    return Swarm(propagator, start[:, None], [np.random.SeedSequence(0)]).run(_FRAMES, stride)[
+        :, :, 0
+    ]
 
 
 def _runs_away(model: Model, earlier: np.ndarray, later: np.ndarray) -> bool:
@@ -112,11 +130,8 @@ def _runs_away(model: Model, earlier: np.ndarray, later: np.ndarray) -> bool:
     return bool((gaps > 1e-3 * np.ptp(earlier, axis=1) + 1e-300).any())
 
 
-def _no_attractor(model: Model, start: np.ndarray) -> InputError:
-    return InputError(
-        f"Without noise, the start {start.tolist()} of {model.name} settles on no attractor. Move "
-        "it into a well. If a variable is an angle or the phase of a forcing, give `periods`."
-    )
+def _rests(model: Model, orbit: np.ndarray) -> bool:
+    return bool((np.ptp(orbit, axis=1) <= 1e-6 * model.space.spreads.max()).all())
 
 
 def _lyapunov(model: Model, orbit: np.ndarray, spacing: float) -> np.ndarray:
@@ -151,7 +166,7 @@ def _scatter(model: Model, points: np.ndarray, dt: float, relaxation: float) -> 
     """Medians, since a few runs may escape."""
     starts = np.repeat(points, 4, axis=1)
     swarm = Swarm(
-        Stepper(model, "heun", dt), starts, np.random.SeedSequence(0).spawn(starts.shape[1])
+        propagator_of(model, dt), starts, np.random.SeedSequence(0).spawn(starts.shape[1])
     )
     states = swarm.run(16, max(round(relaxation / 5 / dt), 1))[:, 6:].reshape(len(points), -1)
     offsets = model.difference(states[:, :, None], points[:, None])
@@ -160,7 +175,7 @@ def _scatter(model: Model, points: np.ndarray, dt: float, relaxation: float) -> 
     return np.diag(np.median(squares, axis=1) / 0.455)
 
 
-def _coincide(model: Model, first: Attractor, second: Attractor) -> bool:
+def _coincide(model: Model, first: Well, second: Well) -> bool:
     """Whether two sets of points lie as close to each other as to their own neighbours."""
     if min(len(first.points), len(second.points)) == 1:
         return False

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from koopman_escape.simulate.committor_shots import NOWHERE, fates
+from koopman_escape.simulate.committor_shots import fates
+from koopman_escape.simulate.equations import NOISE_BLOCK, propagator_of
 from koopman_escape.simulate.simulator import Simulator
-from koopman_escape.simulate.stepper import NOISE_BLOCK, Stepper
 from koopman_escape.simulate.swarm import Swarm
+from koopman_escape.simulate.wells import NOWHERE
 
 _LOOKS = 8  # in the shortest relaxation time
 _REMEMBERED, _SETTLING = 40, 40  # relaxation times
@@ -23,7 +24,7 @@ def exit_points(
     through the basin of an attractor that has no start.
     """
     model, paths = simulator.model, _transition_paths(simulator, wells, seeds, limit)
-    flow = Stepper(model.with_noise(0), "heun", simulator.plan.dt, np.float64)
+    flow = propagator_of(model.with_noise(0), simulator.plan.dt, dtype=np.float64)
 
     def basins(states: np.ndarray) -> np.ndarray:
         patience = _SETTLING * simulator.scales.relaxation_time
@@ -55,9 +56,9 @@ def _transition_paths(
         _REMEMBERED * scales.relaxation_time / (stride * dt * NOISE_BLOCK) + 1
     )
     starts = scales.centres[wells].T
-    swarm, cores = Swarm(simulator.stepper, starts, seeds), scales.arrivals(tight=True)
+    swarm, cores = Swarm(simulator.propagator, starts, seeds), scales.arrivals(tight=True)
     places, paths = wells.copy(), {}
-    before = np.repeat(starts.T[:, :, None], frames, axis=2).astype(simulator.stepper.dtype)
+    before = np.repeat(starts.T[:, :, None], frames, axis=2).astype(simulator.propagator.dtype)
     for chunk in swarm.chunks(frames, stride):
         counts, firsts = cores.follow(places, chunk.members, chunk.lanes, 1)
         for lane in np.flatnonzero(counts):

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_escape.simulate.stepper import NOISE_BLOCK, Stepper
+from koopman_escape.simulate.equations import NOISE_BLOCK, EquationPropagator
 from koopman_escape.simulate.swarm import Swarm
-from koopman_escape.simulate.wells import Wells
+from koopman_escape.simulate.wells import NOWHERE, Wells
 
 _LOOKS = 16  # in the shortest relaxation time
-NOWHERE = -1
 
 
 class Fates(NamedTuple):
@@ -21,16 +20,16 @@ class Fates(NamedTuple):
 
 def fates(
     wells: Wells,
-    stepper: Stepper,
+    propagator: EquationPropagator,
     starts: np.ndarray,
     seeds: Sequence[np.random.SeedSequence],
     limit: float,
 ) -> Fates:
     """Run from each column of `starts` until it is in a core, for about `limit` at most."""
-    arrivals, dt = wells.arrivals(tight=True), stepper.dt
+    arrivals, dt = wells.arrivals(tight=True), propagator.dt
     stride = max(round(min(wells.relaxation_times) / _LOOKS / dt), 1)
     reached, looks = arrivals.containing(starts), np.zeros(len(seeds))
-    swarm, latest = Swarm(stepper, starts, seeds), reached.copy()
+    swarm, latest = Swarm(propagator, starts, seeds), reached.copy()
     swarm.retire(np.flatnonzero(reached != NOWHERE))
     for members, earlier, lanes, _ in swarm.chunks(NOISE_BLOCK, stride):
         counts, firsts = arrivals.follow(latest, members, lanes, 1)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.stepper import Stepper
+from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.swarm import Swarm
 
 PARAMETERS = {"mu": 1.0, "alpha": 0.35}
@@ -17,7 +17,7 @@ _DT, _STRIDE, _FRAMES = 0.01, 100, 100_000
 def example_series(seed: int = 0) -> np.ndarray:
     """One run of the double well at `PARAMETERS`, as rows of t, x and y."""
     model = Model("double_well", **PARAMETERS)
-    swarm = Swarm(Stepper(model, "heun", _DT), model.starts[:1].T, [np.random.SeedSequence(seed)])
+    swarm = Swarm(propagator_of(model, _DT), model.starts[:1].T, [np.random.SeedSequence(seed)])
     x, y = swarm.run(_FRAMES, _STRIDE)[:, :, 0]
     return np.column_stack([_DT * _STRIDE * np.arange(_FRAMES), x, y])
 

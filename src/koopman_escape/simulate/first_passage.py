@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_escape.simulate.stepper import NOISE_BLOCK
+from koopman_escape.simulate.equations import NOISE_BLOCK
 from koopman_escape.simulate.swarm import Swarm, chunk_frames
 
 

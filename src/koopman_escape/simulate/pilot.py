@@ -8,9 +8,9 @@ from pydantic import BaseModel
 
 from koopman_escape.errors import InputError
 from koopman_escape.simulate.attractors import fastest_rates
-from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
+from koopman_escape.simulate.equations import NOISE_BLOCK, WIDTH, EquationPropagator, propagator_of
+from koopman_escape.simulate.model_wells import ModelWells
 from koopman_escape.simulate.swarm import Swarm
-from koopman_escape.simulate.wells import Wells
 
 _MEMBERS, _ENOUGH = 128, 16  # trajectories from a well, and the arrivals that give its time
 _RELAXATIONS, _MOST_STEPS = 2000, 2**20  # of one trajectory
@@ -30,7 +30,7 @@ class Pilot(BaseModel):
     """Measured, and so never an input to a result."""
 
 
-def run_pilot(wells: Wells) -> Pilot:
+def run_pilot(wells: ModelWells) -> Pilot:
     """A well that is not left is tried at stronger noise, and its time extrapolated from there."""
     dt = wells.step_within(0.08, 0.05, 10)
     for attempt in range(4):
@@ -42,11 +42,11 @@ def run_pilot(wells: Wells) -> Pilot:
 
 
 class _Runs:
-    def __init__(self, wells: Wells, dt: float) -> None:
+    def __init__(self, wells: ModelWells, dt: float) -> None:
         self._wells, self._dt, self._arrivals = wells, dt, wells.arrivals(tight=True)
         self._stride = max(round(wells.relaxation_time / _LOOKS / dt), 1)
         self._looks = max(min(_RELAXATIONS * _LOOKS, _MOST_STEPS // self._stride), NOISE_BLOCK)
-        self._steppers: dict[int, Stepper] = {}
+        self._propagator: dict[int, EquationPropagator] = {}
         self._paths: list[np.ndarray] = []
         self._extent = np.array([wells.centres.min(axis=0), wells.centres.max(axis=0)])
 
@@ -86,12 +86,12 @@ class _Runs:
         return float(max(least, np.exp(min(logarithm, np.log(_LONGEST)))))
 
     def _swarm(self, well: int, level: int, members: int) -> Swarm:
-        if level not in self._steppers:
+        if level not in self._propagator:
             hotter = self._wells.model.with_noise(_HOTTER ** (level / 2))
-            self._steppers[level] = Stepper(hotter, "heun", self._dt)
+            self._propagator[level] = propagator_of(hotter, self._dt)
         starts = self._wells.starts(np.full(members, well), np.arange(members))
         seeds = np.random.SeedSequence(0, spawn_key=(well, level)).spawn(members)
-        return Swarm(self._steppers[level], starts, seeds)
+        return Swarm(self._propagator[level], starts, seeds)
 
     def _watch(self, well: int, level: int) -> tuple[float, int]:
         """The time for which trajectories from a well ran, and how many arrived in another."""

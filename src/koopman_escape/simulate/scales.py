@@ -1,4 +1,4 @@
-"""A model's natural scales. They set steps, lags and costs, and never enter a result."""
+"""A model's wells and natural scales, which set steps, lags and costs."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,14 +9,14 @@ import numpy as np
 from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
+from koopman_escape.simulate.model_wells import ModelWells, two_digits
 from koopman_escape.simulate.pilot import Pilot, run_pilot
-from koopman_escape.simulate.wells import Wells
 
 
-class Scales(Wells):
+class Scales(ModelWells):
     """From the Eyring–Kramers law where the model has one that holds, and else from pilot runs."""
 
-    def __init__(self, model: Model, piloting: Callable[[Wells], Pilot] = run_pilot) -> None:
+    def __init__(self, model: Model, piloting: Callable[[ModelWells], Pilot] = run_pilot) -> None:
         super().__init__(model)
         self._piloting = piloting
 
@@ -32,7 +32,7 @@ class Scales(Wells):
     @cached_property
     def _law(self) -> list[float]:
         with suppress(InputError, OverflowError), np.errstate(over="ignore"):
-            if not (theory.lawless(self.model) or theory.violations(self.model)):
+            if not (self.has_target or theory.lawless(self.model) or theory.violations(self.model)):
                 return [theory.escape_time(self.model, well) for well in range(2)]
         return []
 
@@ -49,8 +49,7 @@ class Scales(Wells):
         step = self.step_within(fraction, heating, exponent)
         if self.pilot:
             step = min(step, 2 * fraction / self.pilot.fastest_rate)
-        unit = 10 ** np.floor(np.log10(step) - 1)
-        return float(f"{np.floor(step / unit + 1e-6) * unit:.2g}")
+        return two_digits(step)
 
     def window(self) -> list[list[float]]:
         """A (low, high) pair for each variable, that holds the wells and the paths between them."""

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.plans import Run
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.seeds import stream_seed
-from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 
 _SETTLED_MEMBERS, _SETTLED_FRAMES = 128, 32
@@ -25,7 +25,7 @@ class Simulator:
         self.plan, self.scales = plan, scales or Scales(plan.load())
         self.model = self.scales.model
         dtype = None if plan.float32 else np.float64
-        self.stepper = Stepper(self.model, plan.integrator, plan.dt, dtype)
+        self.propagator = propagator_of(self.model, plan.dt, plan.integrator, dtype)
 
     def seed(self, stage: str, group: int = 0) -> np.random.SeedSequence:
         plan = self.plan
@@ -35,7 +35,7 @@ class Simulator:
         """A trajectory from each of `wells`, with streams that are named by the stage."""
         turns = [np.count_nonzero(wells[:k] == well) for k, well in enumerate(wells)]
         starts = self.scales.starts(wells, np.array(turns))
-        return Swarm(self.stepper, starts, self.seed(stage).spawn(len(wells)))
+        return Swarm(self.propagator, starts, self.seed(stage).spawn(len(wells)))
 
     def start(self, groups: Sequence[int]) -> tuple[Swarm, np.ndarray, np.ndarray]:
         """A swarm of these groups on their attractors, with each trajectory's well and group."""
@@ -48,7 +48,7 @@ class Simulator:
             for seed in self.seed(plan.stage, group).spawn(size)
         ]
         turns, wells = np.divmod(np.concatenate(numbers), len(self.scales))
-        swarm = Swarm(self.stepper, self.scales.starts(wells, turns), seeds)
+        swarm = Swarm(self.propagator, self.scales.starts(wells, turns), seeds)
         return swarm, wells, np.repeat(groups, sizes)
 
     def settling(self) -> np.ndarray:

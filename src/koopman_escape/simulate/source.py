@@ -63,8 +63,8 @@ class Source:
         LOG.info("lanes were %.0f %% full", 100 * swarm.member_steps / swarm.lane_steps)
 
     def _to_the_end(self, groups: range) -> Iterator[Chunk]:
-        """A group is one pack, and as many run side by side as the stepper takes."""
-        plan, together = self._plan, self._simulator.stepper.packs
+        """A group is one pack, and as many run side by side as the propagator takes."""
+        plan, together = self._plan, self._simulator.propagator.packs
         for first in range(0, len(groups), together):
             swarm, wells, group_of = self._simulator.start(groups[first : first + together])
             for pack in swarm.chunks(self._frames, plan.stride):

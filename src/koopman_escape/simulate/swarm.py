@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from koopman_escape import ledger
 from koopman_escape._vector import aligned_zeros, stream_states
-from koopman_escape.simulate.stepper import NOISE_BLOCK, WIDTH, Stepper
+from koopman_escape.simulate.equations import NOISE_BLOCK, WIDTH, EquationPropagator
 
 LOG = logging.getLogger(__name__)
 _SECONDS_BETWEEN_REPORTS = 20
@@ -26,7 +27,7 @@ class Chunk(NamedTuple):
     lanes: np.ndarray
     """Of shape (variables, frames, WIDTH); only the leading lanes, one a member, are live."""
     extents: np.ndarray | None
-    """If asked for, the bounds of its stretches, as `Stepper.advance` gives them."""
+    """If asked for, the bounds of its stretches, as `EquationPropagator.record` gives them."""
 
     @property
     def frames(self) -> np.ndarray:
@@ -43,10 +44,13 @@ class Swarm:
     """Members that start at the columns of `starts`, each with the stream of its seed."""
 
     def __init__(
-        self, stepper: Stepper, starts: np.ndarray, seeds: Sequence[np.random.SeedSequence]
+        self,
+        propagator: EquationPropagator,
+        starts: np.ndarray,
+        seeds: Sequence[np.random.SeedSequence],
     ) -> None:
-        self._stepper = stepper
-        self._state = np.array(starts, dtype=stepper.dtype)
+        self._propagator = propagator
+        self._state = np.array(starts, dtype=propagator.dtype)
         self._streams = stream_states(seeds)
         self._running = np.ones(len(seeds), bool)
         self.member_steps = self.lane_steps = 0
@@ -56,10 +60,10 @@ class Swarm:
 
     def chunks(self, frames: int, stride: int, bounded: bool = False) -> Iterator[Chunk]:
         """Rounds of one chunk for each pack, in the members' order, while any member runs."""
-        stepper, variables = self._stepper, len(self._state)
-        shape = (stepper.packs, variables, frames, WIDTH)
-        lanes = aligned_zeros(int(np.prod(shape)), stepper.dtype).reshape(shape)
-        stretches = (stepper.packs, frames // NOISE_BLOCK, variables, 2, WIDTH)
+        propagator, variables = self._propagator, len(self._state)
+        shape = (propagator.packs, variables, frames, WIDTH)
+        lanes = aligned_zeros(int(np.prod(shape)), propagator.dtype).reshape(shape)
+        stretches = (propagator.packs, frames // NOISE_BLOCK, variables, 2, WIDTH)
         extents = np.zeros(stretches, lanes.dtype) if bounded else None
         done, report_at = 0, time.monotonic() + _SECONDS_BETWEEN_REPORTS
         while running := int(np.count_nonzero(self._running)):
@@ -67,17 +71,18 @@ class Swarm:
             while np.count_nonzero(self._running) == running:
                 pack, coming = 0, frames * stride * running
                 while pack < len(members):
-                    work = stepper.lane_steps + coming
+                    work = propagator.lane_steps + coming
                     width = self._width(running - pack * WIDTH, work, done * stride)
                     # Several packs at once have an axis more.
                     these, room = (pack, 0) if width <= WIDTH else _packs(pack, width // WIDTH)
                     bounds = None if extents is None else extents[room]
-                    stepper.advance(
+                    propagator.record(
                         state[these], streams[these], lanes[room], stride, width, bounds
                     )
-                    stepper.check(state[these])
+                    propagator.check(state[these])
                     self.lane_steps += width * frames * stride
                     for k in range(-(-width // WIDTH)):
+                        ledger.spend(propagator.dt, len(members[pack]) * frames * stride)
                         self.member_steps += len(members[pack]) * frames * stride
                         bounds = None if extents is None else extents[k]
                         yield Chunk(members[pack], done, lanes[k], bounds)
@@ -85,7 +90,7 @@ class Swarm:
                 done += frames
                 if time.monotonic() > report_at:
                     report_at += _SECONDS_BETWEEN_REPORTS
-                    now = done * stride * stepper.dt
+                    now = done * stride * propagator.dt
                     LOG.info("t = %.4g: %d of %d members run", now, running, len(self._running))
             self._state[:, np.hstack(members)] = np.hstack(list(state))[:, :running]
             self._streams[:, np.hstack(members)] = np.hstack(list(streams))[:, :running]
@@ -102,7 +107,7 @@ class Swarm:
         """The lanes of the next call, when so many members are still `waiting` in this round."""
         if waiting <= WIDTH // 2 and steps_done > _NARROW_AFTER:
             return 2 if waiting <= 2 else 4
-        packs = min(-(-waiting // WIDTH), self._stepper.packs) if work > _WIDE_AFTER else 1
+        packs = min(-(-waiting // WIDTH), self._propagator.packs) if work > _WIDE_AFTER else 1
         return WIDTH << (packs.bit_length() - 1)
 
     def _pack(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:

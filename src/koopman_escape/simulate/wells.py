@@ -1,31 +1,57 @@
-"""Where a model's wells lie, how wide they are and how fast they relax."""
+"""Where the noisy process stays: its wells, and the cores by which an arrival is told."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
-from koopman_escape.models.model import Model
-from koopman_escape.simulate.angles import refuse_undeclared_angles
 from koopman_escape.simulate.arrivals import Arrivals
-from koopman_escape.simulate.attractors import attractors
+from koopman_escape.simulate.propagator import Propagator
 
-_TIGHT = 0.4
+CORE_SHARE = 0.4
+"""Of the time in a well, which its tight core should hold."""
+NOWHERE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Well:
+    points: np.ndarray
+    """States that are spread over it, of shape (n, dimension); one will do for a fixed point."""
+    covariance: np.ndarray
+    """Of the noisy state about the nearest of the points."""
+    relaxation_time: float
+    is_fitted: bool = False
+    """Whether it comes from noisy runs, and not from an attractor of the flow without noise."""
+
+
+def core_level(dimension: int) -> float:
+    """The squared distance, in standard deviations, that holds `CORE_SHARE` of a Gaussian."""
+    return float(chdtri(dimension, 1 - CORE_SHARE))
 
 
 class Wells:
-    def __init__(self, model: Model) -> None:
-        refuse_undeclared_angles(model)
-        self.model, found = model, attractors(model)
+    """The wells of a process, numbered from 0. Its target, if it has one, takes the next number."""
+
+    def __init__(
+        self, found: Sequence[Well], periods: Sequence[float | None], has_target: bool
+    ) -> None:
+        self.found, self.periods, self.has_target = tuple(found), tuple(periods), has_target
         self.points = [each.points for each in found]
-        """For each well, of shape (n, dimension); n is 1 for a fixed point."""
         self.centres = np.array([points[0] for points in self.points])
         self.covariances = np.array([each.covariance for each in found])
         self.relaxation_times = [each.relaxation_time for each in found]
         self.relaxation_time = max(self.relaxation_times)
-        self.rates = np.concatenate([each.rates for each in found])
         self.are_fixed_points = all(len(points) == 1 for points in self.points)
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def destinations(self) -> int:
+        """The number of the wells and the target together."""
+        return len(self) + self.has_target
 
     def starts(self, wells: np.ndarray, turns: np.ndarray) -> np.ndarray:
         """Of shape (dimension, n): in each of `wells`, the point whose turn it is."""
@@ -38,17 +64,18 @@ class Wells:
         The bulk of a shallow well may reach its boundary. From a tight core, the next escape
         takes as long as from the attractor.
         """
-        level = float(chdtri(self.model.dimension, 1 - _TIGHT)) if tight else None
+        level = core_level(len(self.periods)) if tight else None
         wells = np.repeat(np.arange(len(self)), [len(points) for points in self.points])
         variances = np.diagonal(self.covariances, axis1=1, axis2=2)[wells]
-        return Arrivals(np.vstack(self.points), variances, self.model.periods, wells, level)
+        return Arrivals(np.vstack(self.points), variances, self.periods, wells, level)
 
-    def step_within(self, fraction: float, heating: float, exponent: float) -> float:
-        """The longest step of Heun's method that meets two limits.
+    def locate(self, propagator: Propagator, states: np.ndarray) -> np.ndarray:
+        """The tight core or the target that holds each of `states`, or else `NOWHERE`."""
+        places = self._tight.containing(states)
+        if self.has_target:
+            places[propagator.in_target(states)] = len(self)
+        return places
 
-        It is at most `fraction` of the fastest timescale. And the method adds (ω dt)⁴/8 a step
-        to an oscillation that loses γ dt; that relative heating changes τ ~ exp(`exponent`)
-        by `exponent` times as much, which may be at most `heating`.
-        """
-        heating_per_cube = exponent * np.max(self.rates.imag**4 / -self.rates.real) / 8
-        return 1 / max(np.abs(self.rates).max() / fraction, np.cbrt(heating_per_cube / heating))
+    @cached_property
+    def _tight(self) -> Arrivals:
+        return self.arrivals(tight=True)

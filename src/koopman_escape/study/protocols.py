@@ -14,7 +14,7 @@ from koopman_escape.analysis.model.direct.plans import Counted, Estimation, Plan
 from koopman_escape.chunks import GROUPS
 from koopman_escape.dictionaries.choice import Choice
 from koopman_escape.errors import InputError
-from koopman_escape.simulate.stepper import WIDTH
+from koopman_escape.simulate.equations import WIDTH
 from koopman_escape.study.settings import Case, Paper, Settings
 
 _LAGS_IN_AN_ESCAPE = 500

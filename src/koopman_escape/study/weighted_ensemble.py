@@ -16,11 +16,11 @@ from koopman_escape.analysis.model.estimators.base import Work
 from koopman_escape.analysis.weighted import WeightedRun
 from koopman_escape.analysis.weighted_plan import Effort
 from koopman_escape.errors import InputError
-from koopman_escape.escapes.flux import Flux, Rates, estimate_rates
 from koopman_escape.io.netcdf import RATE, TIME, described, estimate_variables
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.study.estimating import Estimates, summary_tables
 from koopman_escape.study.plans import Weighing, WeightedSummary
+from koopman_escape.weighted.flux import Flux, Rates, estimate_rates
 
 LOG = logging.getLogger(__name__)
 _VARIABLES = {

@@ -19,9 +19,9 @@ from koopman_escape.models.model import Model, as_model
 from koopman_escape.models.system import System, plain_parameters
 from koopman_escape.progress import duration
 from koopman_escape.report.model.record import Picture, Well
+from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.seeds import stream_seed
-from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm
 
 LOG = logging.getLogger(__name__)
@@ -102,7 +102,7 @@ def _picture(planner: Planner, found: Found, is_rare: bool) -> Picture:
         span = _SHOWN_STAYS * 2 * float(np.mean(planner.escape_times))
     stride, model = max(round(span / _SHOWN_FRAMES / dt), 1), scales.model
     seed = stream_seed(planner.seed, planner.protocol, "trajectory", planner.system.parameters)
-    swarm = Swarm(Stepper(model, "heun", dt), scales.centres[:1].T, [seed])
+    swarm = Swarm(propagator_of(model, dt), scales.centres[:1].T, [seed])
     states = model.observe(swarm.run(_SHOWN_FRAMES, stride)[:, :, 0].astype(float))
     times = np.arange(1, _SHOWN_FRAMES + 1) * stride * dt
     centres = model.observe(scales.centres.T)

@@ -16,9 +16,9 @@ from koopman_escape.models.system import observed_periods, plain_parameters
 from koopman_escape.progress import Forecast
 from koopman_escape.report.model.record import variable_names
 from koopman_escape.series.reading import Positive
+from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.seeds import stream_seed
-from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.swarm import Swarm, chunk_frames
 
 _USUAL_VALUES, _MOST_VALUES = 2**23, 2**30
@@ -71,10 +71,10 @@ def trajectories(
     seeds = stream_seed(asked.seed, "trajectories", "", plain_parameters(model)).spawn(
         asked.members
     )
-    stepper, starts = Stepper(model, "heun", step), scales.starts(wells, turns)
+    propagator, starts = propagator_of(model, step), scales.starts(wells, turns)
     seen = np.empty((len(periods), asked.members, frames + 1))
     seen[:, :, 0] = model.observe(starts)
-    swarm, length = Swarm(stepper, starts, seeds), chunk_frames(frames / stride, model.dimension)
+    swarm, length = Swarm(propagator, starts, seeds), chunk_frames(frames / stride, model.dimension)
     with Forecast("Simulating", asked.members * (frames + length) * stride) as forecast:
         for chunk in swarm.chunks(length, stride):
             first, part = chunk.earlier_frames + 1, chunk.frames[:, : frames - chunk.earlier_frames]
@@ -88,4 +88,6 @@ def trajectories(
         variables[name].attrs |= {"period": period} if period else {}
     times = described("time", np.arange(frames + 1) * stride * step, "time", "model time")
     about = {"model": repr(model), "seed": asked.seed, "dt": step}
-    return xr.Dataset(variables, {"time": times}, about | {"warning": " ".join(stepper.warnings)})
+    return xr.Dataset(
+        variables, {"time": times}, about | {"warning": " ".join(propagator.warnings)}
+    )

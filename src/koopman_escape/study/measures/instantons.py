@@ -22,8 +22,8 @@ from koopman_escape.io.netcdf import RATE, TIME, described
 from koopman_escape.models.model import Model
 from koopman_escape.operators.edmd import edmd
 from koopman_escape.operators.reversal import descents, mean_motion, reversed_in_time
+from koopman_escape.simulate.equations import WIDTH
 from koopman_escape.simulate.simulator import Simulator
-from koopman_escape.simulate.stepper import WIDTH
 from koopman_escape.study.measures.modes import landmarks, saddle_mode
 
 _RELAXATIONS = 1e6  # of data at every point, however few transitions they hold

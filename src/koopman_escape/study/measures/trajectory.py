@@ -20,7 +20,9 @@ def trajectory_dataset(settings: dict[str, Any], edmd: xr.Dataset) -> xr.Dataset
     assert dictionary
     simulator = Simulator(plan)
     stride = max(round(_STAYS * plan.expected_frames * plan.stride / _FRAMES), 1)
-    swarm = Swarm(simulator.stepper, simulator.scales.centres[:1].T, [simulator.seed("trajectory")])
+    swarm = Swarm(
+        simulator.propagator, simulator.scales.centres[:1].T, [simulator.seed("trajectory")]
+    )
     states = swarm.run(_FRAMES, stride)[:, :, 0].astype(float)
     both = np.transpose([edmd.koopman.values[:, 1].real, edmd.phi2_coefficients.values])
     raw, normalised = dictionary.expand(both, states)

@@ -15,10 +15,10 @@ from koopman_escape.io.netcdf import TIME, described
 from koopman_escape.progress import Forecast
 from koopman_escape.simulate.boundary import exit_points
 from koopman_escape.simulate.committor_shots import fates
+from koopman_escape.simulate.equations import WIDTH
 from koopman_escape.simulate.first_passage import Passages, first_passages, watched_frames
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.simulator import Simulator, share
-from koopman_escape.simulate.stepper import WIDTH
 
 LOG = logging.getLogger(__name__)
 _EXIT_TRIALS, _LEAST_DIRECT, _MOST_WEIGHT = 32, 0.8, 4
@@ -60,7 +60,7 @@ def detect(
     variables |= _trial_variables(simulator, plan, passages, groups) if plan.trials else {}
     variables |= _path_variables(simulator, plan, numbers) if plan.paths else {}
     variables |= _count_variables(stopped) if stopped else {}
-    return xr.Dataset(variables, attrs={"warning": " ".join(simulator.stepper.warnings)})
+    return xr.Dataset(variables, attrs={"warning": " ".join(simulator.propagator.warnings)})
 
 
 def stored_crossings(escapes: xr.Dataset) -> Crossings:
@@ -103,7 +103,7 @@ def _trials(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For runs from each point: the share that reach each well first, and their mean time."""
     seeds, starts = _seeds(simulator, stage, groups, each), np.repeat(points, each, axis=1)
-    found = fates(simulator.scales, simulator.stepper, starts, seeds, limit)
+    found = fates(simulator.scales, simulator.propagator, starts, seeds, limit)
     reached, durations = (values.reshape(-1, each) for values in found)
     shares = (reached == np.arange(len(simulator.scales))[:, None, None]).mean(axis=2)
     return shares, durations.mean(axis=1)

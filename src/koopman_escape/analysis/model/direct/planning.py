@@ -22,9 +22,9 @@ from koopman_escape.errors import InputError, option
 from koopman_escape.models.model import Model
 from koopman_escape.models.system import System, observed_periods
 from koopman_escape.operators.lags import doubling, first_lasting
+from koopman_escape.simulate.equations import WIDTH
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.source import looking_interval
-from koopman_escape.simulate.stepper import WIDTH
 
 EVENTS_IN_A_GROUP = 50
 _STEPS_IN_A_FRAME = 10

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
 from koopman_escape.analysis.weighted_plan import Effort, make_plan
-from koopman_escape.errors import option
-from koopman_escape.escapes.flux import TRAP, Flux, Rates, estimate_rates
 from koopman_escape.operators.guide import Guide
-from koopman_escape.progress import progress
 from koopman_escape.simulate.annealing import unlisted_well
-from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.weighted import Dynamics
+
+from koopman_escape.errors import option
+from koopman_escape.progress import progress
+from koopman_escape.simulate.scales import Scales
+from koopman_escape.weighted.flux import TRAP, Flux, Rates, estimate_rates
 
 _LEARNING_STEP, _LEARNING_HEATING = 0.1, 0.02
 _POINTS_A_WELL = 1500
@@ -67,7 +67,7 @@ class WeightedRun:
         clouds = [learnt.cloud[:, :_POINTS_A_WELL] for learnt in self.plan.guides.values()]
         self._rising = np.hstack([scales.centres.T, *clouds])
         if not scales.model.is_additive:
-            self.plan.dynamics.stepper.sample(self._rising[:, None])
+            self.plan.dynamics.propagator.sample(self._rising[:, None])
 
     def _count(self, steps: int) -> None:
         self.steps += steps
@@ -81,7 +81,7 @@ class WeightedRun:
             f"the time step of {dynamics.dt:g} may change the rates by {100 * bias:.2g} %, which "
             f"falls with its square; shorten {option('dt')}, or leave it out to have it chosen"
         )
-        return [long_step] * bool(bias > self.effort.tolerance / 2) + dynamics.stepper.warnings
+        return [long_step] * bool(bias > self.effort.tolerance / 2) + dynamics.propagator.warnings
 
     def fluxes(self, replicas: Iterable[int]) -> list[Flux]:
         """Run the replicas with these numbers, for one flux a route."""

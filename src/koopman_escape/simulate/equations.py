@@ -1,26 +1,47 @@
-"""A model and an integrator, bound to a time step."""
+"""The propagator of equations: a model and an integrator, bound to a time step."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from koopman_escape._vector import MOST_PACKS, NOISE_BLOCK, WIDTH, StepKernel
+from koopman_escape import ledger
+from koopman_escape._vector import MOST_PACKS, NOISE_BLOCK, WIDTH, BurstKernel, StepKernel
+from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.errors import InputError, option
+from koopman_escape.models.lengths import rescaled
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.integrators import INTEGRATORS, ITO_INTEGRATORS
 from koopman_escape.simulate.precision import precision
+from koopman_escape.simulate.propagator import Propagator
 
-__all__ = ["NOISE_BLOCK", "WIDTH", "Stepper"]
+__all__ = ["NOISE_BLOCK", "WIDTH", "EquationPropagator", "propagator_of"]
 
 _STEPS_BETWEEN_SAMPLES = 2**16
 _MOST_TRUNCATED = 1e-3
+_LOOK_AHEAD = 0.4623
+"""A path may touch the target between two steps. So the target is tested this share of a step
+beyond each state, which leaves a Gaussian random walk with no overshoot on average."""
+
+TRUNCATED_ROOTS = Cause(
+    "truncated_roots",
+    "In {percent:.2g} % of the steps the noise of {model} needed the root of a negative number, as "
+    "when a concentration falls below zero, and 0 was taken for it. The integrator is less accurate "
+    "there. Check that the result stays the same with half the time step ({dt}).",
+)
 
 
-class Stepper:
-    """Advances packs of `WIDTH` members, each with its own random stream.
+def propagator_of(
+    model: Model, dt: float, integrator: str = "heun", dtype: Any = None
+) -> "EquationPropagator":
+    """What runs a model in steps of `dt`; by default in single precision where that is safe."""
+    return EquationPropagator(model, integrator, dt, dtype)
 
-    A member's path depends on its stream alone: not on its lane, its neighbours or the width,
+
+class EquationPropagator(Propagator):
+    """Steps in vector code. For long runs it can `record` packs of `WIDTH` members.
+
+    A recorded member's path depends on its own random stream alone: not on its lane, its neighbours or the width,
     nor on how the steps are divided between calls if each makes a multiple of `NOISE_BLOCK`.
     """
 
@@ -30,6 +51,7 @@ class Stepper:
         if not 0 < dt < np.inf:
             raise InputError(f"{option('dt')} cannot be {dt}. Give a positive time step.")
         self.model, self.dt, self._integrator = model, float(dt), integrator
+        self.periods, self._given_dtype = model.periods, dtype
         self.dtype = np.dtype(dtype or precision(model, dt))
         weights = model.diffusion.weights
         self._sources = weights.shape[1]
@@ -40,6 +62,7 @@ class Stepper:
         self._deviation = float(np.clip(np.abs(sizes).max(), 1e-12, 1e12))
         self._mixing = sizes / self._deviation
         self.kernel = StepKernel(self._step, model.dimension, self.normals, self._deviation)
+        self._bursts = BurstKernel(self.step, model.dimension, self.normals, self.dtype)
         # Each step waits for the last. With few variables that leaves room for more members, and
         # the more so the longer the chain of operations is.
         graphs = [formula.graph for formula in model.formulas]
@@ -53,6 +76,39 @@ class Stepper:
         self._sampled = self._truncated = self._until_sample = 0
 
     def advance(
+        self, states: np.ndarray, parents: np.ndarray, steps: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        ledger.spend(self.dt, len(parents) * steps)
+        return self._bursts(states, parents, steps, rng)
+
+    def in_target(self, states: np.ndarray) -> np.ndarray:
+        return self.model.target(states) if self.model.target else np.zeros(states.shape[1:], bool)
+
+    def with_step(self, dt: float) -> "EquationPropagator":
+        if dt == self.dt:
+            return self
+        return propagator_of(self.model, dt, self._integrator, self._given_dtype)
+
+    def step_errors(
+        self, states: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        start, half = list(states.astype(float)), self.with_step(self.dt / 2)
+        first, second = rng.standard_normal((2, self.normals, states.shape[1]))
+        # Swapping and negating the noise cancels the terms whose mean is zero.
+        for a, b in ((first, second), (second, first), (-first, -second), (-second, -first)):
+            whole = self._free_step(start, list((a + b) * self._deviation / np.sqrt(2)))
+            halves = start
+            for normals in (a, b):
+                halves = half._free_step(halves, list(normals * half._deviation))
+            yield np.array(whole), np.array(halves)
+
+    @property
+    def step_seconds(self) -> float:
+        operations = sum(formula.operations for formula in self.model.formulas)
+        work = 20 * self.normals + 8 * self.model.dimension + 2 * operations
+        return work * self.dtype.itemsize * 2.5e-12 * (1 if self.model.is_additive else 2)
+
+    def record(
         self,
         state: np.ndarray,
         streams: np.ndarray,
@@ -80,29 +136,37 @@ class Stepper:
         return self._step(position, [normal * self._deviation for normal in normals])
 
     @property
-    def warnings(self) -> list[str]:
-        """Doubts about the steps so far."""
+    def warnings(self) -> list[Doubt]:
         if self._truncated <= _MOST_TRUNCATED * self._sampled:
             return []
-        return [
-            f"In {100 * self._truncated / self._sampled:.2g} % of the steps the noise of "
-            f"{self.model.name} needed the root of a negative number, as when a concentration "
-            "falls below zero, and 0 was taken for it. The integrator is less accurate there. "
-            f"Check that the result stays the same with half the time step ({option('dt')})."
-        ]
+        percent = 100 * self._truncated / self._sampled
+        return [TRUNCATED_ROOTS(percent=percent, model=self.model.name, dt=option("dt"))]
 
     def check(self, state: np.ndarray) -> None:
-        """Raise an InputError that names the remedy if `state` is no longer finite."""
         if np.count_nonzero(np.isfinite(state)) < state.size:
             for formula in self.model.formulas:
                 formula.reraise()
             raise InputError(
                 f"The simulation of {self.model!r} blew up with dt = {self.dt:g}. "
                 f"{self._hole()}Use a shorter time step ({option('dt')}, or `step_fraction` in a "
-                "workflow's config), and check that the drift confines."
+                "workflow's config), and check that the drift confines. If it should not, as in an "
+                "escape to infinity, give the model a `target`."
             )
 
     def _step(self, position: Sequence[Any], normals: Sequence[Any]) -> list[Any]:
+        """A state that reaches the target stays there, so that no arrival passes unseen."""
+        space, moved = self.model.space, self._free_step(position, normals)
+        if not self.model.target:
+            return space.wrapped(moved)
+        pairs = zip(position, moved, strict=True)
+        ahead = space.wrapped([new + (new - old) * _LOOK_AHEAD for old, new in pairs])
+        is_there, arrives = (self.model.target.formula.components(x)[0] for x in (position, ahead))
+        return [
+            _where(is_there, old, _where(arrives, far, new))
+            for old, far, new in zip(position, ahead, space.wrapped(moved), strict=True)
+        ]
+
+    def _free_step(self, position: Sequence[Any], normals: Sequence[Any]) -> list[Any]:
         model, drift = self.model, self.model.force.components
         kicks = [_combine(weights, normals) for weights in self._mixing]
         if model.is_additive:
@@ -111,7 +175,7 @@ class Stepper:
             forward = normals[self._sources] > 0 if self._tosses else 1
             integrator, column = ITO_INTEGRATORS[self._integrator], model.diffusion.column
             moved = integrator(drift, column, position, self.dt, kicks, forward)
-        return model.space.wrapped(moved)
+        return rescaled(moved, model.conserved_lengths)
 
     def sample(self, frames: np.ndarray) -> None:
         """Count truncated roots in a few frames, and less often as the count grows."""
@@ -137,6 +201,13 @@ class Stepper:
                     "fractional power or a logarithm. Otherwise the step is too long. "
                 )
         return ""
+
+
+def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """For arrays or vector lanes."""
+    if hasattr(condition, "select"):
+        return (condition > 0).select(if_true, if_false)
+    return np.where(condition > 0, if_true, if_false)
 
 
 def _combine(weights: np.ndarray, normals: Sequence[Any]) -> Any:

@@ -5,10 +5,10 @@ relative to the committor, summed along a typical way out. It grows with the bar
 """
 
 import numpy as np
-
 from koopman_escape.simulate.annealing import Learnt
-from koopman_escape.simulate.stepper import Stepper
 from koopman_escape.simulate.weighted import BIN_WIDTH, Dynamics
+
+from koopman_escape.simulate.equations import EquationPropagator
 
 _STRETCHES = 4
 
@@ -16,7 +16,10 @@ _STRETCHES = 4
 def step_bias(dynamics: Dynamics, learnt: Learnt, rng: np.random.Generator) -> np.ndarray:
     """log(simulated rate / true rate), in parts from the foot of the barrier to its top."""
     guide, points, dt = learnt.binning.guide, list(learnt.cloud), dynamics.dt
-    whole, half = dynamics.stepper, Stepper(dynamics.model, "heun", dt / 2, dynamics.stepper.dtype)
+    whole, half = (
+        dynamics.propagator,
+        EquationPropagator(dynamics.model, "heun", dt / 2, dynamics.propagator.dtype),
+    )
     before, errors = guide(learnt.cloud), 0.0
     first, second = rng.standard_normal((2, whole.normals, len(before)))
     # Swapping and negating the noise cancels the terms whose mean is zero.
