@@ -66,6 +66,17 @@ class Course:
             course = better.remeshed(len(self.times))
         return better, False
 
+    def response_to_the_end(self) -> tuple[np.ndarray, np.ndarray]:
+        """How far each point yields to a force on a free last point, and ∂S/∂x at that point.
+
+        The first has shape (dimension, n, dimension), with the force along the last axis. It is
+        the last columns of the inverse Gauss–Newton matrix.
+        """
+        size, bands = len(self.points), self._gauss_newton(free_end=True)
+        forces = np.eye(bands.shape[1], size, size - bands.shape[1])
+        response = linalg.solveh_banded(bands, forces).reshape(-1, size, size).swapaxes(0, 1)
+        return np.pad(response, [(0, 0), (1, 0), (0, 0)]), (self._momenta - self._push())[:, -1]
+
     def _descended(self, tolerance: float) -> "Course":
         """One round of L-BFGS, in variables in which the Gauss–Newton matrix is the identity."""
         size = self.action
@@ -121,6 +132,11 @@ class Course:
 
     def _gradient(self) -> np.ndarray:
         """∂S/∂x (dimension, n − 2) at the inner points."""
+        push = self._push()
+        return -np.diff(self._momenta) - push[:, 1:] - push[:, :-1]
+
+    def _push(self) -> np.ndarray:
+        """What each step's action loses (dimension, n − 1) through F and Q as one end moves."""
         model, momenta = self.model, self._momenta[:, None]
 
         def hamiltonian(states: np.ndarray) -> np.ndarray:
@@ -129,8 +145,7 @@ class Course:
                 return energy
             return energy + ((momenta[:, None] * model.noise_at(states)).sum(0) ** 2).sum(0) / 2
 
-        push = self._slopes(hamiltonian) * np.diff(self.times) / 2
-        return -np.diff(self._momenta) - push[:, 1:] - push[:, :-1]
+        return self._slopes(hamiltonian) * np.diff(self.times) / 2
 
     def _slopes(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Derivatives (..., dimension, n − 1) at the middles, from few calls on many states."""
@@ -140,7 +155,7 @@ class Course:
         changes = [function(middles + shifts) - function(middles - shifts) for shifts in batches]
         return np.concatenate(changes, axis=-2) / (2 * sizes[:, None])
 
-    def _gauss_newton(self) -> np.ndarray:
+    def _gauss_newton(self, free_end: bool = False) -> np.ndarray:
         """The Hessian of S without the curvature of F and Q, as the upper bands of LAPACK."""
         size, steps = len(self.points), np.diff(self.times)[:, None, None]
         half = np.moveaxis(self._slopes(self.model.drift), -1, 0) / 2
@@ -149,13 +164,26 @@ class Course:
         def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
             return left.swapaxes(1, 2) @ self._metric @ right * steps
 
-        diagonal = product(ahead, ahead)[:-1] + product(back, back)[1:]
-        columns = np.concatenate([product(back, ahead)[:-1], diagonal], axis=1)
+        diagonal = product(ahead, ahead)
+        diagonal[:-1] += product(back, back)[1:]
+        columns = np.concatenate([product(back, ahead), diagonal], axis=1)
+        columns = columns if free_end else columns[:-1]
         columns[0, :size] = 0  # the first point is fixed
-        bands = np.zeros((2 * size, len(diagonal), size))
+        bands = np.zeros((2 * size, len(columns), size))
         for column in range(size):
             bands[size - 1 - column :, :, column] = columns[:, : size + column + 1, column].T
         return bands.reshape(2 * size, -1)
+
+
+def geometric_action(model: Model, points: np.ndarray) -> float:
+    """The action of a curve (dimension, n) at its best pace: ∫ |dx| |F| − dx·F, measured by Q⁻¹."""
+    course = Course(model, np.arange(points.shape[1], dtype=float), points)
+    steps, drift = np.diff(points).T[..., None], model.drift(course._middles).T[..., None]
+
+    def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return (left * (course._metric @ right)).sum(axis=(1, 2))
+
+    return float((np.sqrt(dot(steps, steps) * dot(drift, drift)) - dot(steps, drift)).sum())
 
 
 def covariance_at(model: Model, points: np.ndarray) -> np.ndarray:

@@ -30,10 +30,13 @@ class Cycle(NamedTuple):
     period: float
 
 
-def limit_cycle(model: Model, start: np.ndarray, backward: bool = False) -> Cycle | None:
+def limit_cycle(
+    model: Model, start: np.ndarray, backward: bool = False, most_calls: float = np.inf
+) -> Cycle | None:
     """The closed orbit that the flow from `start` settles on; None if it rests, leaves or wanders.
 
-    With `backward` time runs in reverse, which finds a repelling orbit in the plane.
+    With `backward` time runs in reverse, which finds a repelling orbit in the plane. No further stretch
+    of the orbit is begun after `most_calls` of the drift.
     """
     sign = -1 if backward else 1
     size = max(float(np.ptp(model.starts, axis=0).max()), float(np.abs(start).max()))
@@ -68,5 +71,7 @@ def limit_cycle(model: Model, start: np.ndarray, backward: bool = False) -> Cycl
             turn = orbit.sol(np.linspace(0, time, _SAMPLES + 1))
             if np.abs(model.difference(turn[:, -1], origin)).max() < 1e-5 * np.ptp(turn, 1).max():
                 return Cycle(turn[:, :-1], float(time))
+        if (most_calls := most_calls - orbit.nfev) < 0:
+            return None
         origin, duration = orbit.y[:, -1], 2 * duration
     return None

@@ -26,6 +26,8 @@ class Saddle(NamedTuple):
 @lru_cache(maxsize=64)
 def saddles(model: Model) -> tuple[Saddle, ...]:
     """Every saddle found between two wells; empty if there is none. Needs no potential."""
+    if len(model.starts) == 1:
+        return ()
     found = as_saddles(model, _zeros(model))
     return tuple(saddle for saddle in found if 0 <= saddle.wells[0] < saddle.wells[1])
 
@@ -80,8 +82,13 @@ def destination(model: Model, points: np.ndarray) -> np.ndarray:
 
 
 def separation(model: Model) -> float:
-    """The least distance between two attractors."""
-    pairs = combinations(model.attractors, 2)
+    """The least distance between two attractors, or from the only one to the target."""
+    points = list(model.attractors)
+    if len(points) == 1:
+        if model.target is None or model.target.nearest is None:
+            return float(model.space.lengths(np.ones(model.dimension)).max())
+        points.append(model.target.nearest)
+    pairs = combinations(points, 2)
     return min(float(np.linalg.norm(model.difference(a, b))) for a, b in pairs)
 
 

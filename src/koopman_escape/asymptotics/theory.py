@@ -26,6 +26,8 @@ def lawless(model: Model) -> str:
     >>> lawless(Model("double_well")), lawless(Model("triple_well"))
     ('', 'it needs exactly two wells')
     """
+    if model.target is not None:
+        return "it does not hold for a model with a `target`"
     if len(model.starts) != 2:
         return "it needs exactly two wells"
     if not model.has_potential:
@@ -42,6 +44,11 @@ def lawless(model: Model) -> str:
 def exits(model: Model, well: int = 0) -> list[Saddle]:
     """The saddles on the boundary of one well, lowest first where there is a potential."""
     found = [saddle for saddle in saddles(model) if check_well(model, well) in saddle.wells]
+    if not found and len(model.starts) == 1:
+        raise InputError(
+            f"The weak-noise formulas need a saddle between two wells, and {model.name} has one "
+            "well and a `target`. Use minimum_action_path for the exponent."
+        )
     if not found:
         raise InputError(
             f"No saddle was found between well {well} of {model.name} and another well. "
