@@ -46,6 +46,11 @@ class Escape:
         model.check_starts()
         start = _attractor(model, well, most_calls)
         _require_full_noise(model, start.point)
+        if model.target is not None and model.target(model.wrap(start.point)):
+            raise InputError(
+                f"The flow of {model.name} carries start {well} into the `target` without any "
+                "noise, so there is no barrier and no action. Use `escape_times`."
+            )
         wells = range(len(model.starts))
         ends = (start if k == well else _attractor(model, k, most_calls) for k in wells)
         return cls(model, well, tuple(ends))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from koopman_escape.errors import InputError
 
 _BEND = 0.4  # of a first guess, in units of the way between the wells
 _MOST_POINTS = 1500
+_FRONT_TIME = 5  # times the duration of other guesses
 _MOST_RAYS = 4  # into the target, which may surround the well or have several parts
 
 
@@ -24,6 +26,13 @@ class Guess(NamedTuple):
     course: Course
     end: End
     destination: int
+
+
+class _Shape(NamedTuple):
+    """How a guess departs from a straight line."""
+
+    side: np.ndarray  # its displacement halfway
+    delays: np.ndarray  # the share of the passage for which each variable waits
 
 
 def drawn_guesses(escape: Escape) -> Iterator[Guess]:
@@ -43,18 +52,27 @@ def drawn_guesses(escape: Escape) -> Iterator[Guess]:
         for ray in _rays_into_target(escape)
     ]
     random = np.random.default_rng(0)
-    bends = [_bends(escape, chord, random) for chord, _, _ in lines]
+    shapes = [_shapes(escape, chord, random) for chord, _, _ in lines]
     order = np.argsort([escape.lengths(chord) for chord, _, _ in lines], kind="stable")
-    for sides in zip(*bends, strict=True):
+    for alike in zip_longest(*shapes):
         for index in order:
-            chord, end, destination = lines[index]
-            duration = REST * (1 / start.rate + 1 / end.rate)
-            times = np.linspace(0, duration, point_count(duration, start, end))
-            # A path rests at an attractor, but not at the edge of a target.
-            thirds = (3 * times / duration - 1) / (2 if destination == escape.target_number else 1)
-            along = (1 - np.cos(np.pi * thirds.clip(0, 1))) / 2
-            points = np.outer(chord, along) + np.outer(sides[index], np.sin(np.pi * along))
-            yield Guess(Course(model, times, start.point[:, None] + points), end, destination)
+            if shape := alike[index]:
+                yield _drawn(escape, shape, *lines[index])
+
+
+def _drawn(escape: Escape, shape: _Shape, chord: np.ndarray, end: End, destination: int) -> Guess:
+    start = escape.start
+    duration = REST * (1 / start.rate + 1 / end.rate)
+    count = point_count(duration, start, end)
+    # A path rests at an attractor, but not at the edge of a target.
+    shares = np.linspace(-1, 2, count) / (2 if destination == escape.target_number else 1)
+    if shape.delays.any():  # a front is slow, and if hurried it turns into a uniform flip
+        duration, shares = _FRONT_TIME * duration, np.linspace(-0.05, 1.05, count)
+    shares = (shares - shape.delays[:, None]) / (1 - shape.delays.max())
+    along = (1 - np.cos(np.pi * shares.clip(0, 1))) / 2
+    steps = chord[:, None] * along + shape.side[:, None] * np.sin(np.pi * along)
+    course = Course(escape.model, np.linspace(0, duration, count), start.point[:, None] + steps)
+    return Guess(course, end, destination)
 
 
 def point_count(duration: float, *ends: End) -> int:
@@ -63,24 +81,26 @@ def point_count(duration: float, *ends: End) -> int:
     return int(min(100 + 16 * turns, _MOST_POINTS))
 
 
-def _bends(escape: Escape, chord: np.ndarray, random: np.random.Generator) -> list[np.ndarray]:
-    """No bend, and then one to each side in up to two directions across a chord."""
-    way = np.linalg.solve(escape.noise, chord)
+def _shapes(escape: Escape, chord: np.ndarray, random: np.random.Generator) -> list[_Shape]:
+    """A straight way along a chord, a front, and a bend to each side in up to two directions."""
+    way, none = np.linalg.solve(escape.noise, chord), np.zeros(len(chord))
+    shapes = [_Shape(none, none)]
+    # A chain or a field flips from a nucleus outward, which no bend of a uniform flip resembles.
+    if (np.abs(way) > 0.1 * np.abs(way).max()).sum() > 3:
+        shapes.append(_Shape(none, np.linspace(0, 0.8, len(chord))))
     across = np.linalg.qr(np.column_stack([way, random.normal(size=(len(way), 2))]))[0].T[1:]
     sides = [_BEND * np.linalg.norm(way) * escape.noise @ each for each in across]
-    return [0 * way, *(sign * side for side in sides for sign in (1, -1))]
+    return shapes + [_Shape(sign * side, none) for side in sides for sign in (1, -1)]
 
 
 def _rays_into_target(escape: Escape) -> list[np.ndarray]:
     """The shortest steps into the target along the axes, the diagonal and to a known point."""
     model, start = escape.model, escape.start.point
-    if model.target is None:
-        return []
+    if model.target is None or model.target.nearest is None:
+        return []  # the model has tried such rays, at every distance
     axes = np.diag(np.linalg.norm(escape.noise, axis=1))
     rays = np.column_stack([axes[:, :64], axes.sum(axis=1)])
     rays = np.hstack([rays, -rays])
-    if model.target.nearest is None:  # the model has tried such rays, at every distance
-        return []
     known = chords(model, start, model.target.nearest)
     rays *= escape.lengths(known[0]) / escape.lengths(rays)
     rays = np.column_stack([*known, rays])

@@ -46,8 +46,18 @@ def _is_harmonic(model: Model, point: np.ndarray, jacobian: np.ndarray) -> bool:
     duals = np.linalg.pinv(modes)
     kicks = np.einsum("ki,ij,kj->k", duals, covariance_at(model, point), duals.conj()).real
     steps = (modes * np.sqrt(kicks / (2 * np.abs(values.real)))).real
-    change = (model.drift(point[:, None] + steps) - model.drift(point[:, None] - steps)) / 2
-    ratios = (np.diag(duals @ change) / np.diag(duals @ jacobian @ steps)).real
+    # A straight step would leave a curved valley, so the faster modes settle beside it. They are
+    # the entries [faster, mode].
+    follows = np.abs(values)[:, None] > 2 * np.abs(values)
+
+    def force(states: np.ndarray) -> np.ndarray:
+        for _ in range(8):
+            slack = follows * (duals @ model.drift(states)) / values[:, None]
+            states = states - (modes @ slack).real
+        return np.diag(duals @ model.drift(states))
+
+    change = (force(point[:, None] + steps) - force(point[:, None] - steps)) / 2
+    ratios = (change / np.diag(duals @ jacobian @ steps)).real
     return bool(((ratios > 1 / _MOST_BENDING) & (ratios < _MOST_BENDING)).all())
 
 

@@ -35,8 +35,8 @@ def limit_cycle(
 ) -> Cycle | None:
     """The closed orbit that the flow from `start` settles on; None if it rests, leaves or wanders.
 
-    With `backward` time runs in reverse, which finds a repelling orbit in the plane. No further stretch
-    of the orbit is begun after `most_calls` of the drift.
+    With `backward` time runs in reverse, which finds a repelling orbit in the plane. No further
+    stretch of the orbit is begun after `most_calls` of the drift.
     """
     sign = -1 if backward else 1
     size = max(float(np.ptp(model.starts, axis=0).max()), float(np.abs(start).max()))

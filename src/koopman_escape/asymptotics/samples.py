@@ -81,7 +81,11 @@ def _route(escape: Escape, points: np.ndarray) -> tuple[np.ndarray, End, int] | 
 
 
 def _smoothed(escape: Escape, points: np.ndarray) -> np.ndarray:
-    """The cheapest of several smoothings: too little leaves loops, and too much cuts corners."""
+    """The lightest smoothing that takes away most of the action that the noise has added.
+
+    The descent removes what wiggles remain, but never finds back to a narrow pass. So the
+    cheapest smoothing is not the best: it may have cut that corner.
+    """
     if points.shape[1] < _POINTS:
         points = _resampled(points, np.arange(points.shape[1]))
     size, curves = points.shape[1], []
@@ -91,7 +95,8 @@ def _smoothed(escape: Escape, points: np.ndarray) -> np.ndarray:
         curve = gaussian_filter1d(padded, width * size / _POINTS, axis=1)[:, size - 1 : 1 - size]
         curve[:, [0, -1]] = points[:, [0, -1]]
         curves.append(_resampled(curve, np.append(0, escape.lengths(np.diff(curve)).cumsum())))
-    return min(curves, key=lambda curve: _cost(escape, curve))
+    costs = np.array([_cost(escape, curve) for curve in curves])
+    return curves[int((costs <= 2 * costs.min()).argmax())]
 
 
 def _resampled(points: np.ndarray, marks: np.ndarray) -> np.ndarray:

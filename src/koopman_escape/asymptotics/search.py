@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from koopman_escape.asymptotics.action import Course
+from koopman_escape.asymptotics.action import Course, geometric_action
 from koopman_escape.asymptotics.downhill import UNLISTED, Descent, descents
 from koopman_escape.asymptotics.ends import NEUTRAL, REST, End, Escape, fixed_end
 from koopman_escape.asymptotics.free_end import relaxed_into_target
-from koopman_escape.asymptotics.guesses import Guess
+from koopman_escape.asymptotics.guesses import Guess, point_count
 from koopman_escape.asymptotics.saddles import saddles
 from koopman_escape.errors import InputError
 
@@ -47,14 +48,41 @@ class Search:
             return None, None
         whole = Route(course, guess.end, False, guess.destination)
         climb = self._climb(whole, look_further)
-        if self._has_free_end(whole) and not (climb and self.onward(climb)):
+        if climb and self.onward(climb):
+            return climb, None
+        if self._has_free_end(whole):
             # A guess at a far target stops short of it, behind a saddle that the path has missed.
             past = guess.end.point + 1e-6 * (guess.end.point - self.escape.start.point)
             if not self.escape.in_target(np.column_stack([guess.end.point, past])).any():
                 return None, None
             whole = whole._replace(course=self._relaxed(whole, ROUGH)[0])
+            climb = None  # the path may have moved to a wall on this side of the saddle
+        whole = self._unhurried(whole)
+        if not climb and (whole.course is not course):
             climb = self._climb(whole, look_further=False)
         return climb, None if climb and self.onward(climb) else whole
+
+    def _unhurried(self, whole: Route) -> Route:
+        """A path that takes its time wherever the flow is slow, as in a well on the way.
+
+        A guess gets its duration from the rates at its ends, which say nothing of the middle.
+        """
+        model, lengths = self.escape.model, self.escape.lengths
+        for _ in range(3):
+            course = whole.course
+            if not geometric_action(model, course.points) < (1 - 5 * ROUGH) * course.action:
+                break
+            steps = lengths(np.diff(course.points))
+            speeds = lengths(model.drift((course.points[:, 1:] + course.points[:, :-1]) / 2))
+            # At the flow's own speed a fixed point would hold the path for ever.
+            speeds = np.maximum(speeds, 0.03 * np.average(speeds, weights=steps))
+            times = np.append(0, np.maximum(np.diff(course.times), steps / speeds).cumsum())
+            count = point_count(times[-1], self.escape.start, whole.end)
+            slower = whole._replace(course=Course(model, times, course.points).remeshed(count))
+            if not (better := self._relaxed(slower, ROUGH)[0]).action < course.action:
+                break
+            whole = whole._replace(course=better)
+        return whole
 
     def _climb(self, whole: Route, look_further: bool) -> Route | None:
         """The part of a path up to the first unstable fixed point that it lingers at, if any.
@@ -82,7 +110,7 @@ class Search:
         for index in slowest[reach[slowest] > 1e-2 * reach.max()]:
             point = None
             with suppress(InputError):  # Newton's method may leap to a state that the drift refuses
-                point = model.fixed_point(course.points[:, index])
+                point = self._zero_near(course.points[:, index], reach[index])
             if point is None or np.linalg.eigvals(model.jacobian(point)).real.max() <= 0:
                 continue
             if lengths(model.difference(point, course.points[:, index])) < 0.3 * reach[index]:
@@ -125,6 +153,24 @@ class Search:
             change = abs(course.action - rough.action)
             if (change < tolerance * course.action and is_least) or 2 * count > most_points:
                 return route._replace(course=course), max(change, tolerance / 10 * course.action)
+
+    def _zero_near(self, guess: np.ndarray, reach: float) -> np.ndarray | None:
+        """A fixed point, or a point on a line of them, such as a nucleus that may form anywhere.
+
+        On such a line Newton's method wanders, unless it leaves the neutral directions alone.
+        """
+        model, noise, rate = self.escape.model, self.escape.noise, self.escape.start.rate
+        if (point := model.fixed_point(guess)) is not None:
+            return point
+        for _ in range(12):
+            force = np.linalg.solve(noise, model.drift(guess))
+            slopes = np.linalg.solve(noise, model.jacobian(guess) @ noise)
+            if not (np.isfinite(force).all() and np.isfinite(slopes).all()):
+                return None
+            if np.linalg.norm(force) < 1e-6 * rate * reach:
+                return guess
+            guess = guess - noise @ linalg.pinv(slopes, atol=NEUTRAL * rate) @ force
+        return None
 
     def _has_free_end(self, route: Route) -> bool:
         return not route.has_saddle and route.destination == self.escape.target_number

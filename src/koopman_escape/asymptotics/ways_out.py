@@ -26,8 +26,9 @@ _MOST_WAYS = 6
 # The limits on the work are counts, so that the result does not depend on the machine.
 _ROUNDS = 4
 _MOST_GUESSES = 10  # drawn ones, and as many from samples
-_MOST_NUMBERS = 16_000  # points times variables, in all guesses of one of these kinds
-_MOST_VARIABLES = 64
+_MOST_NUMBERS = 10_000  # points times variables, in all guesses of one of these kinds
+_MOST_VARIABLES = 40
+_MOST_OPERATIONS = 30_000  # in one Jacobian of the drift and the noise
 _MOST_VARIABLES_IN_PYTHON = 3  # of a drift or noise that is called once for each state
 _MOST_CALLS = 10_000  # of the drift, in search of a limit cycle
 
@@ -53,7 +54,7 @@ def ways_out(model: Model, well: int, guesses: Sequence[Sample] = ()) -> list[Wa
     They are the minima that lines, arcs and the noisy paths `guesses` lead to, as for
     `least_action_path`, so one that no guess comes near is missed. Mirror images count as two.
     The list is empty where least action does not apply, as with degenerate noise or chaos, and
-    where it would be slow, as in more than 64 variables.
+    where it would be slow, as in more than 40 variables.
 
     >>> (way,) = ways_out(Model("double_well", alpha=0.2), 0)
     >>> round(way.action, 1), way.destination, round(way.log_rate)
@@ -61,8 +62,7 @@ def ways_out(model: Model, well: int, guesses: Sequence[Sample] = ()) -> list[Wa
     """
     check_well(model, well)
     samples = check_samples(model.dimension, guesses)
-    in_python = any(isinstance(formula.program, Interpreted) for formula in model.formulas)
-    if model.dimension > (_MOST_VARIABLES_IN_PYTHON if in_python else _MOST_VARIABLES):
+    if _is_too_large(model):
         return []
     with np.errstate(all="ignore"):
         try:
@@ -73,13 +73,20 @@ def ways_out(model: Model, well: int, guesses: Sequence[Sample] = ()) -> list[Wa
             return []
         search = Search(escape, _ROUNDS)
         found = _finished(search, _distinct(search, _rough_routes(search, tried)))
-    ways = sorted(found, key=lambda way: way.action)
+        ways = sorted(found, key=lambda way: way.action)
     fastest = max((way.log_rate for way in ways if np.isfinite(way.log_rate)), default=np.inf)
     return [
         way
         for way in ways
         if way.action <= ways[0].action + _WINDOW or way.log_rate > fastest + np.log(_LEAST_SHARE)
     ][:_MOST_WAYS]
+
+
+def _is_too_large(model: Model) -> bool:
+    if any(isinstance(formula.program, Interpreted) for formula in model.formulas):
+        return model.dimension > _MOST_VARIABLES_IN_PYTHON
+    operations = sum(len(formula.graph.operations) for formula in model.formulas if formula.graph)
+    return model.dimension > _MOST_VARIABLES or model.dimension * operations > _MOST_OPERATIONS
 
 
 def _affordable(guesses: Iterable[Guess]) -> Iterator[Guess]:
@@ -161,13 +168,14 @@ def _finished(search: Search, routes: list[Route]) -> Iterator[Way]:
         if route.course.action > CONTENDERS * routes[0].course.action + 2 * _WINDOW:
             return
         with suppress(*_FAILURES):
-            fine, error = search.refined(route, _TOLERANCE, 4 * len(route.course.times), 10)
-            if np.isfinite(action := fine.course.action):
+            most_points = min(4 * len(route.course.times), _MOST_NUMBERS // len(route.end.point))
+            fine, error = search.refined(route, _TOLERANCE, most_points, strictness=10)
+            if np.isfinite(fine.course.action):
                 times, points, destination = _completed(search, fine)
                 climbed = np.append(0, fine.course.costs.cumsum())
                 climbed = np.pad(climbed, (0, len(times) - len(climbed)), "edge")
                 log_rate = _log_rate(search, fine, error)
-                yield Way(times, points, climbed, action, destination, log_rate)
+                yield Way(times, points, climbed, float(climbed[-1]), destination, log_rate)
 
 
 def _log_rate(search: Search, route: Route, error: float) -> float:
