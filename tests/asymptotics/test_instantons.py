@@ -114,7 +114,7 @@ def test_a_boundary_without_a_saddle_is_flagged():
         return growth * x - 2 * y, growth * y + 2 * x
 
     path = minimum_action_path(Model.from_functions(drift, 1.0, [(0, 0), (1.2, 0)]))
-    assert "no saddle" in path.warnings[0]
+    assert "no saddle" in path.warnings[0] and path.warnings[0].code == "path_without_saddle"
     assert 0 <= path.action - 1 / 6 < 1e-2 / 6
 
 
@@ -123,6 +123,7 @@ def test_a_well_that_is_not_listed_is_flagged():
     path = minimum_action_path(model)
     assert path.points[0, -1] == pytest.approx(-1)
     assert "not among the `starts`" in path.warnings[0]
+    assert path.warnings[0].code == "unlisted_well_beyond_saddle"
 
 
 def test_refusals_name_their_cause():
