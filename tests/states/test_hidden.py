@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from koopman_escape._vector.smoothing import forward_backward, forward_backward_in_numpy
-from koopman_escape.states import hidden
-from koopman_escape.states.emissions import GaussianEmission
-from koopman_escape.states.readings import Readings, Symbols
+from koopman_escape.states.hidden.chain import Chain, fit_chain, inflation
+from koopman_escape.states.hidden.gaussian import GaussianEmission
+from koopman_escape.states.hidden.readings import Readings, Symbols
 
 STRAIGHT = np.array([np.inf])
 
@@ -58,11 +58,11 @@ def fitted():
     rng = np.random.default_rng(0)
     values = (np.cumsum(rng.random(8000) < 0.05) % 2 + 0.6 * rng.normal(size=8000))[None]
     readings = Readings(values, np.arange(8000) == 0, np.zeros(8000, bool))
-    lumps = GaussianEmission.around(values, (values[0] > 0.5) * 1, STRAIGHT)
-    lumps = GaussianEmission(**vars(lumps) | {"shares": np.eye(5)[0]})
+    emission = GaussianEmission.around(values, (values[0] > 0.5) * 1, STRAIGHT)
+    emission = GaussianEmission(**vars(emission) | {"shares": np.eye(5)[0]})
     symbols = Symbols.of(readings, 0.02)
-    guess = hidden.Chain.guessed(np.array([0.5, 0.5]), 30, lumps)
-    return readings, symbols, hidden.fit_chain(guess, symbols)
+    guess = Chain.guessed(np.array([0.5, 0.5]), 30, emission)
+    return readings, symbols, fit_chain(guess, symbols)
 
 
 def test_the_fit_is_that_of_hmmlearn(fitted):
@@ -81,7 +81,7 @@ def test_the_error_of_a_rate_is_at_least_that_of_the_likelihoods_curvature(fitte
     def likelihood(shifts):
         leaving = (1 - np.diag(chain.step)) * np.exp(shifts)
         step = np.array([[1 - leaving[0], leaving[0]], [leaving[1], 1 - leaving[1]]])
-        return hidden.Chain(step, chain.initial, chain.emission).log_likelihood(symbols)
+        return Chain(step, chain.initial, chain.emission).log_likelihood(symbols)
 
     steps = 0.02 * np.eye(2)
     curvature = [
@@ -91,14 +91,14 @@ def test_the_error_of_a_rate_is_at_least_that_of_the_likelihoods_curvature(fitte
     variance = np.linalg.inv(-np.array(curvature) / 0.04**2)[0, 0]
     seen = (1 - chain.step[0, 1]) / chain.smooth(symbols).moves[0, 1]
     # The levels are held fixed here, and their errors add a little.
-    assert 0.95 < hidden.inflation(chain, symbols, 0) * seen / variance < 1.2
+    assert 0.95 < inflation(chain, symbols, 0) * seen / variance < 1.2
 
 
 def test_windows_and_parts_do_not_change_the_posterior(fitted, monkeypatch):
     readings, _, chain = fitted
     ((_, whole),) = chain.posteriors([readings])
-    monkeypatch.setattr(hidden, "_WINDOW", 1000)
-    monkeypatch.setattr(hidden, "_LOOKAHEAD", 300)
+    monkeypatch.setattr("koopman_escape.states.hidden.chain._WINDOW", 1000)
+    monkeypatch.setattr("koopman_escape.states.hidden.chain._LOOKAHEAD", 300)
     parts = (readings[start : start + 777] for start in range(0, len(readings), 777))
     assert_allclose(np.vstack([each for _, each in chain.posteriors(parts)]), whole, atol=1e-9)
 

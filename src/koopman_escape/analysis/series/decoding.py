@@ -8,16 +8,17 @@ import numpy as np
 
 from koopman_escape import _vector
 from koopman_escape.analysis.series.excerpt import excerpt
-from koopman_escape.analysis.series.observables import Gauge
+from koopman_escape.analysis.series.observables import Observable
 from koopman_escape.series.trajectories import Series
-from koopman_escape.states.emissions import GaussianEmission
-from koopman_escape.states.hidden import Chain, echo, fit_chain, inflation, persistence
+from koopman_escape.states.hidden.chain import Chain, fit_chain, inflation
+from koopman_escape.states.hidden.gaussian import GaussianEmission
+from koopman_escape.states.hidden.readings import Readings, Symbols
+from koopman_escape.states.hidden.residuals import short_range_correlation, variance_ratio
 from koopman_escape.states.network import Network
-from koopman_escape.states.readings import Readings, Symbols
 from koopman_escape.states.stays import StateTracker, Stays, excess_length, largest_of
 
 _TRAINING_VALUES = 2**19
-_WHITE, _FAINT_ECHO = 1.1, 0.1
+_MOST_VARIANCE_RATIO, _MOST_CORRELATION = 1.1, 0.1
 _SHARP = 0.85  # of the distance between two levels
 _OUTSIZE = 4  # times the usual step
 _RESOLVED = 3  # standard deviations between levels
@@ -29,7 +30,7 @@ _LEAST_FRAMES = 5
 class Decoder:
     """A chain that takes one step in `block` frames, and the readings that it was fitted to."""
 
-    gauge: Gauge
+    observable: Observable
     block: int
     bridge: int  # in blocks
     readings: Readings
@@ -81,7 +82,10 @@ class Decoder:
         if not measured.all():
             values, posterior = values[:, measured], posterior[measured]
         residuals = self.chain.emission.residuals(values, posterior)
-        return persistence(residuals, longest) < _WHITE and echo(residuals) < _FAINT_ECHO
+        return (
+            variance_ratio(residuals, longest) < _MOST_VARIANCE_RATIO
+            and short_range_correlation(residuals) < _MOST_CORRELATION
+        )
 
     def has_jumps(self, brief: float) -> bool:
         """Whether transitions go all the way at once, or far further than the steps in a state.
@@ -100,7 +104,9 @@ class Decoder:
         suspects = [briefest] if excess or briefest.sum() >= _LEAST_FRAMES else []
         moves = [stays.finished, *suspects]
         outsize = (self._are_outsize(emission, each & (lengths > 1)) for each in moves)
-        if not excess and self.gauge.is_linear and all(outsize):  # A mode is flat in any state.
+        if (
+            not excess and self.observable.is_linear and all(outsize)
+        ):  # A mode is flat in any state.
             return True
         # Frames at the crossing are picked by their noise, so those beyond them must agree.
         return all(
@@ -156,38 +162,38 @@ class Decoder:
         return Network(counts / inflations[:, None], exposure / inflations)
 
 
-def training_readings(series: Series, gauge: Gauge) -> Readings:
-    return excerpt(series, gauge.read, _TRAINING_VALUES // len(gauge.periods) ** 2)
+def training_readings(series: Series, observable: Observable) -> Readings:
+    return excerpt(series, observable.read, _TRAINING_VALUES // len(observable.periods) ** 2)
 
 
 def start_decoder(
-    series: Series, gauge: Gauge, readings: Readings, timescale: float, block: int = 1
+    series: Series, observable: Observable, readings: Readings, timescale: float, block: int = 1
 ) -> Decoder | None:
     """After the first rounds of EM; None if these lose a state. `timescale` is in frames."""
     bridge = max(1, int(min(timescale / 4, series.frames / 200) / block))
     whole = len(readings) == series.frames
-    readings = readings.averaged(block, gauge.periods).cut_at_gaps(bridge)
-    emission, values = gauge.emission, readings.values[:, readings.measured]
-    if values.shape[1] < _LEAST_FRAMES * len(gauge.shares):
+    readings = readings.averaged(block, observable.periods).cut_at_gaps(bridge)
+    emission, values = observable.emission, readings.values[:, readings.measured]
+    if values.shape[1] < _LEAST_FRAMES * len(observable.shares):
         return None
     if isinstance(emission, GaussianEmission):
         emission = emission.spanning(values)
         if block > 1:
             labels = largest_of(emission.densities(values[:, :: 1 + len(readings) // 50_000]).T)[0]
-            if len(np.unique(labels)) < len(gauge.shares):
+            if len(np.unique(labels)) < len(observable.shares):
                 return None
             emission = GaussianEmission.around(
-                values[:, :: 1 + len(readings) // 50_000], labels, gauge.periods
+                values[:, :: 1 + len(readings) // 50_000], labels, observable.periods
             )
     symbols = Symbols.of(readings, emission.cell)
-    guess = Chain.guessed(gauge.shares, max(timescale / block, 2), emission)
+    guess = Chain.guessed(observable.shares, max(timescale / block, 2), emission)
     chain = fit_chain(guess, symbols, rounds=_FIRST_ROUNDS)
     if isinstance(chain.emission, GaussianEmission):
         weights = chain.smooth(symbols).weights[1:]
         chain = replace(chain, emission=chain.emission.simplest(symbols.points, weights))
     if chain.emission.cell < emission.cell / 1.5:
         symbols = Symbols.of(readings, chain.emission.cell)
-    found = Decoder(gauge, block, bridge, readings, symbols, chain, whole)
+    found = Decoder(observable, block, bridge, readings, symbols, chain, whole)
     return found if found.holds_every_state else None
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from koopman_escape.progress import progress
 from koopman_escape.series.trajectories import Series, Trajectory
-from koopman_escape.states.readings import Readings
+from koopman_escape.states.hidden.readings import Readings
 
 Function = Callable[[np.ndarray], np.ndarray]
 _STRETCHES = 8

@@ -6,7 +6,7 @@ import numpy as np
 
 from koopman_escape.analysis.series.decoding import Decoder, start_decoder, training_readings
 from koopman_escape.analysis.series.excerpt import stream
-from koopman_escape.analysis.series.observables import Gauge, gauges
+from koopman_escape.analysis.series.observables import Observable, observables
 from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.view import View
 from koopman_escape.errors import Remarks, option
@@ -62,7 +62,7 @@ def label(view: View, timescale: float, options: Options, remarks: Remarks) -> L
     brief = min(frames / 10, series.frames / 100)
     if options.core or options.min_stay is not None:
         return _by_cores(view, brief, options, remarks)
-    offered = gauges(view)
+    offered = observables(view)
     if offered:
         readings = training_readings(series, offered[0])
         first = start_decoder(series, offered[0], readings, frames)
@@ -73,8 +73,12 @@ def label(view: View, timescale: float, options: Options, remarks: Remarks) -> L
     excess = excess_length(found.stays, brief)
     # A window's mean loses the stays that are shorter than it, and only the chain allows for that.
     blurred = view.window > max(brief / 4, 1) and not view.warning
-    gauge = next((each for each in offered if each.has_levels), None)
-    if (excess or blurred) and gauge and (fitted := _in_blocks(series, gauge, frames, brief)):
+    observable = next((each for each in offered if each.has_levels), None)
+    if (
+        (excess or blurred)
+        and observable
+        and (fitted := _in_blocks(series, observable, frames, brief))
+    ):
         return _by_chain(view, fitted, False, remarks)
     if excess:
         remarks.warn(
@@ -89,16 +93,18 @@ def label(view: View, timescale: float, options: Options, remarks: Remarks) -> L
     return found
 
 
-def _in_blocks(series: Series, gauge: Gauge, frames: float, brief: float) -> Decoder | None:
+def _in_blocks(
+    series: Series, observable: Observable, frames: float, brief: float
+) -> Decoder | None:
     """The chain on blocks long enough that scatter makes no transitions.
 
     The blocks are halved until brief stays come in excess or the rate rises. A smaller rise may
     have gone unnoticed, so the last block that passed is not used either.
     """
-    readings, ceiling = training_readings(series, gauge), np.inf
+    readings, ceiling = training_readings(series, observable), np.inf
     passed: list[Decoder] = []
     for block in reversed(doubling(1, max(int(2 * brief), 1))):
-        decoder = start_decoder(series, gauge, readings, frames, block)
+        decoder = start_decoder(series, observable, readings, frames, block)
         decoder = decoder.converged() if decoder else None
         exits = decoder.expected_counts().sum() if decoder else np.nan
         if decoder and exits <= ceiling and not excess_length(decoder.stays, brief / block):
@@ -132,9 +138,9 @@ def _by_cores(view: View, brief: float, options: Options, remarks: Remarks) -> L
 
 def _by_chain(view: View, decoder: Decoder, has_jumps: bool, remarks: Remarks) -> Labelling:
     assert view.partition
-    series, gauge, block = view.series, decoder.gauge, decoder.block
-    readings = stream(series, gauge.read, "Following states", block)
-    averaged = (part.averaged(block, gauge.periods) for part in readings)
+    series, observable, block = view.series, decoder.observable, decoder.block
+    readings = stream(series, observable.read, "Following states", block)
+    averaged = (part.averaged(block, observable.periods) for part in readings)
     tracker = decoder.follow(decoder.chain.posteriors(averaged))
     parts = _by_trajectory(series, tracker.stays(), block)
     stays = Stays.pooled(parts)

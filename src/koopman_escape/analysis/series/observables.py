@@ -9,7 +9,9 @@ import numpy as np
 from koopman_escape.analysis.series.excerpt import Function
 from koopman_escape.analysis.series.view import View
 from koopman_escape.dictionaries.levels import Levels
-from koopman_escape.states.emissions import REACH, Emission, Frequencies, GaussianEmission
+from koopman_escape.states.hidden.categorical import CategoricalEmission
+from koopman_escape.states.hidden.emission import Emission
+from koopman_escape.states.hidden.gaussian import REACH, GaussianEmission
 
 _SAMPLE_POINTS = 25_000
 _MOST_ANGLES = 4
@@ -17,7 +19,7 @@ _APART = 0.5  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class Observable:
     read: Function
     periods: np.ndarray
     emission: Emission
@@ -29,7 +31,7 @@ class Gauge:
     is_linear: bool = False
 
 
-def gauges(view: View) -> list[Gauge]:
+def observables(view: View) -> list[Observable]:
     """The best first. The modes come last: they flatten the tails that weigh the evidence."""
     sample = view.survey.sample[:, :: -(-view.survey.sample.shape[1] // _SAMPLE_POINTS)]
     memberships = view.memberships(sample)
@@ -39,9 +41,9 @@ def gauges(view: View) -> list[Gauge]:
     if len(np.unique(labels)) < len(memberships):
         return []
     unbounded = np.full(len(memberships) - 1, np.inf)
-    found = [_lumped(view.modes, sample, labels, unbounded)]
+    found = [_gaussian(view.modes, sample, labels, unbounded)]
     if view.levels:
-        return [_counted(view, view.levels, sample, memberships), *found]
+        return [_categorical(view, view.levels, sample, memberships), *found]
     if linear := _linear(view, sample, memberships):
         guessed = (linear.emission.densities(linear.read(sample)) * linear.shares).argmax(axis=1)
         agrees = min(np.mean(guessed[labels == i] == i) for i in range(len(memberships))) > 0.9
@@ -50,18 +52,20 @@ def gauges(view: View) -> list[Gauge]:
     return found
 
 
-def _counted(view: View, levels: Levels, sample: np.ndarray, memberships: np.ndarray) -> Gauge:
+def _categorical(
+    view: View, levels: Levels, sample: np.ndarray, memberships: np.ndarray
+) -> Observable:
     def read(values: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(view.modes(values)[0]), np.nan, levels.locate(values))[None]
 
     # Unless some value lies between the states, each belongs to one of them alone.
     clear = view.window == 1 and memberships.max(axis=0).min() > 0.9
     weights = np.rint(memberships) if clear else memberships + 0.05
-    emission = Frequencies(np.ones((levels.size, 1))).refitted(read(sample), weights.T)
-    return Gauge(read, np.array([np.inf]), emission, memberships.mean(axis=1), False)
+    emission = CategoricalEmission(np.ones((levels.size, 1))).refitted(read(sample), weights.T)
+    return Observable(read, np.array([np.inf]), emission, memberships.mean(axis=1), False)
 
 
-def _linear(view: View, sample: np.ndarray, memberships: np.ndarray) -> Gauge | None:
+def _linear(view: View, sample: np.ndarray, memberships: np.ndarray) -> Observable | None:
     """The linear discriminants of the variables, and the angles in which the states differ."""
     coordinates, labels = view.coordinates, memberships.argmax(axis=0)
     points = coordinates(sample)
@@ -84,12 +88,12 @@ def _linear(view: View, sample: np.ndarray, memberships: np.ndarray) -> Gauge | 
         return np.vstack([axes @ scaled[straight], scaled[angles] % (2 * np.pi)])
 
     periods = np.array([np.inf] * len(axes) + [2 * np.pi] * len(angles))
-    return replace(_lumped(read, sample, labels, periods), is_linear=True)
+    return replace(_gaussian(read, sample, labels, periods), is_linear=True)
 
 
-def _lumped(
+def _gaussian(
     function: Function, sample: np.ndarray, labels: np.ndarray, periods: np.ndarray
-) -> Gauge:
+) -> Observable:
     """Scale the readings so that the states span about 1."""
     points = function(sample)
     centres = GaussianEmission.around(points, labels, periods).centres
@@ -104,7 +108,7 @@ def _lumped(
     points, periods = np.clip((points - origin) / scale[:, None], -REACH, REACH), periods / scale
     flat = np.where(np.isfinite(periods)[:, None], np.exp(1j * np.pi * points), points.clip(-3, 3))
     shares = np.bincount(labels) / len(labels)
-    return Gauge(
+    return Observable(
         read,
         periods,
         GaussianEmission.around(points, labels, periods),

@@ -14,7 +14,7 @@ from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.proxies import Proxy, proxies
 from koopman_escape.analysis.series.scan import scan_lags
 from koopman_escape.analysis.series.survey import survey
-from koopman_escape.analysis.series.two_level_test import faint_view
+from koopman_escape.analysis.series.two_level_test import two_level_view
 from koopman_escape.analysis.series.view import View
 from koopman_escape.dictionaries.levels import Levels
 from koopman_escape.errors import InputError, Remarks, option
@@ -74,8 +74,8 @@ def other_views(plain: View, options: Options) -> Iterator[View]:
     # With little noise a polynomial resolves any drift of the levels, and puts that first.
     for proxy in [each for each in promising if each.is_clear and each.window == 1][:1]:
         yield from _halved(proxy, plain, MAX_CROWDING)
-    if faint := faint_view(plain):
-        yield faint
+    if two_levels := two_level_view(plain):
+        yield two_levels
     if abrupt := abrupt_proxy(plain, longest):
         doubt = (
             "The two states overlap, and no gap in the spectrum confirms them. They rest on "

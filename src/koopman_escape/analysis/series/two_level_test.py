@@ -7,12 +7,12 @@ from scipy.special import ndtri
 
 from koopman_escape.analysis.series.decoding import Decoder, start_decoder
 from koopman_escape.analysis.series.excerpt import excerpt
-from koopman_escape.analysis.series.observables import gauges
+from koopman_escape.analysis.series.observables import observables
 from koopman_escape.analysis.series.view import View
-from koopman_escape.states.emissions import GaussianEmission
-from koopman_escape.states.hidden import Chain, fit_chain
+from koopman_escape.states.hidden.chain import Chain, fit_chain
+from koopman_escape.states.hidden.gaussian import GaussianEmission
+from koopman_escape.states.hidden.readings import Readings
 from koopman_escape.states.partition import partition
-from koopman_escape.states.readings import Readings
 
 _FRAMES = 2**17
 _DECISIVE = 10.0  # in log likelihood
@@ -20,7 +20,7 @@ _NOISY = 0.9
 _APART = 0.4  # standard deviations
 
 
-def faint_view(plain: View) -> View | None:
+def two_level_view(plain: View) -> View | None:
     """Two levels must predict the readings better than one well, and about as well as three."""
     fit = next((each for each in plain.scan if each.steps >= plain.series.spacing), plain.scan[-1])
     multipliers = fit.spectrum.multipliers
@@ -30,7 +30,7 @@ def faint_view(plain: View) -> View | None:
     if multipliers[1].real > _NOISY or not (found := partition(fit, plain.dictionary, sample, 2)):
         return None
     view = replace(plain, partition=found)
-    if not (offered := gauges(view)) or not isinstance(offered[0].emission, GaussianEmission):
+    if not (offered := observables(view)) or not isinstance(offered[0].emission, GaussianEmission):
         return None
     lasting = [each.steps for each in plain.scan if each.modulus(1) > fit.modulus(1) / 3]
     readings = excerpt(plain.series, offered[0].read, _FRAMES)
@@ -40,12 +40,12 @@ def faint_view(plain: View) -> View | None:
     decoder = decoder.converged()
     # The rival below has a constant variance, so states that differ only in that would always win.
     if (
-        not isinstance(lumps := decoder.chain.emission, GaussianEmission)
-        or lumps.separation < _APART
+        not isinstance(emission := decoder.chain.emission, GaussianEmission)
+        or emission.separation < _APART
     ):
         return None
     lead = _information(decoder) - _linear_information(decoder.readings, 8 * max(lasting))
-    if lead < _DECISIVE or _gain_of_a_third_level(decoder, lumps) > max(_DECISIVE, lead / 4):
+    if lead < _DECISIVE or _gain_of_a_third_level(decoder, emission) > max(_DECISIVE, lead / 4):
         return None
     return replace(
         view,
@@ -75,16 +75,15 @@ def _linear_information(readings: Readings, memory: int) -> float:
     return float(-len(scores) / 2 * np.log(1 - explained / (scores @ scores)))
 
 
-def _gain_of_a_third_level(decoder: Decoder, lumps: GaussianEmission) -> float:
+def _gain_of_a_third_level(decoder: Decoder, emission: GaussianEmission) -> float:
     chain = decoder.chain
     blend = np.array([[1.2, -0.2], [0.5, 0.5], [-0.2, 1.2]])
-    emission = replace(
-        lumps,
-        centres=blend @ lumps.centres,
-        skew=lumps.skew,
-        covariances=np.tensordot(blend.clip(0, 1), lumps.covariances, 1),
+    levels = replace(
+        emission,
+        centres=blend @ emission.centres,
+        covariances=np.tensordot(blend.clip(0, 1), emission.covariances, 1),
     )
     timescale = 1 / (2 - np.trace(chain.step))
-    guess = Chain.guessed(np.full(3, 1 / 3), timescale, emission)
+    guess = Chain.guessed(np.full(3, 1 / 3), timescale, levels)
     three = fit_chain(guess, decoder.symbols, rounds=8)
     return three.log_likelihood(decoder.symbols) - chain.log_likelihood(decoder.symbols)

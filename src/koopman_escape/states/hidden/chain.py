@@ -8,25 +8,29 @@ from operator import add
 import numpy as np
 
 from koopman_escape import _vector
-from koopman_escape.states.emissions import Emission
-from koopman_escape.states.readings import Readings, Symbols
+from koopman_escape.states.hidden.emission import Emission
+from koopman_escape.states.hidden.readings import Readings, Symbols
 
-_LOOKAHEAD = 2**13
-_WINDOW = 2**17
+# A long series is smoothed in windows of so many frames, which bounds the memory. Each also reads
+# the frames that follow it, so that its last ones are judged with their future in view.
+_WINDOW, _LOOKAHEAD = 2**17, 2**13
+# The least probability of a move. EM could never raise one of 0, and its logarithm is taken.
 _RAREST = 1e-12
-_MOST_ROUNDS = 40
-_TOLERANCE = 0.03  # standard errors
+# EM stops when the rates have less than this far to go, in standard errors, or after these rounds.
+_TOLERANCE, _MOST_ROUNDS = 0.03, 40
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
+    """A hidden Markov model in discrete time, with one step for each reading."""
+
     step: np.ndarray
     """The chance to go from row to column in one frame."""
     initial: np.ndarray
-    """Where runs begin."""
+    """The probability that a run begins in each row of `step`."""
     emission: Emission
     phases: int = 1
-    """The rows of `step` that each state has. They look alike, and differ in how long they last."""
+    """The rows of `step` for each state. A state's phases emit alike, but differ in lifetime."""
 
     @property
     def states(self) -> int:
@@ -34,11 +38,12 @@ class Chain:
 
     @staticmethod
     def guessed(shares: np.ndarray, timescale: float, emission: Emission) -> "Chain":
-        """With these occupancies, and a memory of `timescale` frames."""
+        """A start for EM, with occupancies `shares` and a relaxation time in frames."""
         memory = np.exp(-1 / timescale)
         return Chain(memory * np.eye(len(shares)) + (1 - memory) * shares, shares, emission)
 
     def smooth(self, symbols: Symbols, first: np.ndarray | None = None) -> "_vector.Smoothed":
+        """The forward–backward pass. `first` is the prior of a run that began before these."""
         densities = np.vstack([np.ones(self.states), self.emission.densities(symbols.points)])
         densities = np.repeat(densities, self.phases, axis=1)
         start = self.initial if first is None else first
@@ -51,7 +56,7 @@ class Chain:
         return reduce(add, (columns[:, k :: self.phases] for k in range(self.phases)))
 
     def merged(self, found: "_vector.Smoothed") -> "_vector.Smoothed":
-        """For states, not phases."""
+        """The result of `smooth`, with the phases of each state summed."""
         return found._replace(
             posterior=self.by_state(found.posterior),
             moves=self.by_state(self.by_state(found.moves).T).T,
@@ -71,7 +76,10 @@ class Chain:
         return float(np.log(self.smooth(symbols).evidence).sum())
 
     def posteriors(self, parts: Iterable[Readings]) -> Iterator[tuple[Readings, np.ndarray]]:
-        """The stream in windows that do not depend on its parts, with chances (frames, states)."""
+        """Smooth a stream, and yield each window with its posterior of shape (frames, states).
+
+        The windows have a fixed length, so the result does not depend on how `parts` was cut.
+        """
         first, waiting, frames = None, [], 0
         for part in parts:
             waiting.append(part)
@@ -144,31 +152,3 @@ def inflation(chain: Chain, symbols: Symbols, state: int) -> float:
     tilted = fit_chain(chain, symbols, extra).smooth(symbols).moves + extra
     before, after = (each[leaves].sum() / each[own].sum() for each in (moves, tilted))
     return max(1.0, float((after / before - 1) / share))
-
-
-def echo(residuals: np.ndarray) -> float:
-    """The largest correlation, of either sign, between residuals a few frames apart.
-
-    An oscillation cancels in sums, so `persistence` misses it. Three standard errors are taken off.
-    """
-    rows = residuals[residuals.var(axis=1) > 1e-6]
-    products = [(rows[:, lag:] * rows[:, :-lag]).sum(axis=1) for lag in (1, 2, 3)]
-    largest = np.max(np.abs(products) / (rows**2).sum(axis=1), initial=0)
-    return float(largest - 3 / np.sqrt(residuals.shape[1]))
-
-
-def persistence(residuals: np.ndarray, longest: float) -> float:
-    """How much more the sums of up to `longest` residuals scatter than those of independent ones.
-
-    It is 1 for white noise, and the correlation time in frames for slow scatter. Three standard
-    errors are taken off.
-    """
-    variances = residuals.var(axis=1)
-    sums = residuals[variances > 1e-6] / np.sqrt(variances[variances > 1e-6, None])
-    length, worst = 2, 1.0
-    while sums.size and length <= max(longest, 2) and sums.shape[1] >= 40:
-        sums = sums[:, :-1:2] + sums[:, 1::2]
-        ratio = (sums**2).mean(axis=1).max() / length
-        worst = max(worst, ratio / (1 + 3 * np.sqrt(2 * (1 - 1 / length) / sums.shape[1])))
-        length *= 2
-    return float(worst)

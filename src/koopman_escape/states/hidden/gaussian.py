@@ -1,42 +1,32 @@
-"""What a hidden state lets us see: the distribution of a reading, given the state.
+"""The emission of a continuous observable: a Gaussian for each state, made robust to outliers.
 
 Readings have the shape (dimensions, n), and are scaled so that the states lie about 1 apart.
 """
 
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Protocol, Self
 
 import numpy as np
 
 REACH = 20.0
 """Readings further from the origin are equally surely outliers, and are clipped."""
+# The widths of a state's components, relative to its main one. The wider ones make its tails.
 _SCALES = np.array([1, 1.8, 3.5, 7])
+# EM starts from a nearly pure Gaussian. The last share is that of the background.
 _SHARES = np.array([0.97, 0.02, 0.005, 0.002, 0.003])
-_PRICE = 4.0  # of a richer shape, in log likelihood
-_UNFORESEEN = 1e-14  # The density of a reading that no state explains; it is no evidence.
+# The gain in log likelihood that the background, and then the tails, must each bring to be kept.
+_PRICE = 4.0
+# The density of a reading that no state explains. It is the same for all, and so favours none.
+_UNFORESEEN = 1e-14
+# The least standard deviation, which keeps the likelihood of a series without noise finite.
 _FINEST = 1e-3
+# Rounding to a sixth of a standard deviation adds 0.2 % to the variance.
 _CELLS_A_DEVIATION = 6
-
-
-class Emission(Protocol):
-    @property
-    def cell(self) -> float:
-        """Readings may be rounded to this without loss."""
-
-    def densities(self, readings: np.ndarray) -> np.ndarray:
-        """Of shape (n, states)."""
-
-    def refitted(self, readings: np.ndarray, weights: np.ndarray) -> Self:
-        """One step of EM, for readings that each state gave `weights` (n, states) times."""
-
-    def residuals(self, readings: np.ndarray, posterior: np.ndarray) -> np.ndarray:
-        """What the states leave unexplained, with outliers pulled in."""
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianEmission:
-    """One lump a state, whose tails and skew are learnt, over a flat background of outliers.
+    """A Gaussian for each state, with learnt tails and skew, over a flat background of outliers.
 
     State i gives Σ_k shares[k] N(centres[i] + (c_k − 1) skew, c_k² covariances[i]), for fixed
     scales c_k, and the background has the last share. All states share this shape: if each had its
@@ -52,7 +42,7 @@ class GaussianEmission:
 
     @staticmethod
     def around(readings: np.ndarray, labels: np.ndarray, periods: np.ndarray) -> "GaussianEmission":
-        """A robust start, from a guess at each reading's state."""
+        """A start for EM from medians and median deviations, given a guess at each label."""
         centres, deviations = [], []
         for state in range(labels.max() + 1):
             own = readings[:, labels == state]
@@ -112,19 +102,20 @@ class GaussianEmission:
         return replace(self, centres=centres, skew=skew, covariances=covariances, shares=shares)
 
     def simplest(self, readings: np.ndarray, weights: np.ndarray) -> "GaussianEmission":
-        """Without the tails and the background, unless the histogram asks for them.
+        """The best of three shapes: a pure Gaussian, that with the background, and the full one.
 
-        They would only swallow true brief stays. EM leaves a share of 0 as it is.
+        Tails and a background that the histogram does not need would explain true brief stays as
+        outliers. A share that is set to 0 here stays 0 under EM.
         """
         candidates, scores = [], []
         for kept in ([0], [0, -1], range(len(self.shares))):
             shares = np.zeros_like(self.shares)
             shares[kept] = self.shares[kept]
-            lumps = replace(self, shares=shares / shares.sum())
+            candidate = replace(self, shares=shares / shares.sum())
             for _ in range(3):
-                lumps = lumps.refitted(readings, weights)
-            mixture = lumps.densities(readings) @ weights.sum(axis=0)
-            candidates.append(lumps)
+                candidate = candidate.refitted(readings, weights)
+            mixture = candidate.densities(readings) @ weights.sum(axis=0)
+            candidates.append(candidate)
             scores.append(weights.sum(axis=1) @ np.log(mixture) - _PRICE * len(candidates))
         return candidates[np.argmax(scores)]
 
@@ -156,30 +147,11 @@ class GaussianEmission:
         squares = (white**2).sum(axis=0) + (scales - 1) * ((scales - 1) * (skew @ skew))
         squares -= 2 * (scales - 1) * (skew @ white)
         heights = np.prod(np.diag(whiten)) / (np.sqrt(2 * np.pi) * scales) ** len(away)
-        lumps = heights * np.exp(np.maximum(-0.5 / scales**2 * squares, -100))
+        gaussians = heights * np.exp(np.maximum(-0.5 / scales**2 * squares, -100))
         flat = np.full((1, away.shape[1]), self.background)
-        parts = self.shares[:, None] * np.vstack([lumps, flat])
+        parts = self.shares[:, None] * np.vstack([gaussians, flat])
         parts[-1] += _UNFORESEEN
         return away, parts
-
-
-@dataclass(frozen=True, eq=False)
-class Frequencies:
-    """`table[value, state]` is the chance of each of a few values, which count from 0."""
-
-    table: np.ndarray
-    cell: float = 1.0
-
-    def densities(self, readings: np.ndarray) -> np.ndarray:
-        return self.table[readings[0].astype(int)] + 1e-30
-
-    def refitted(self, readings: np.ndarray, weights: np.ndarray) -> "Frequencies":
-        values = readings[0].astype(int)
-        counts = np.column_stack([np.bincount(values, each, len(self.table)) for each in weights.T])
-        return Frequencies(counts / np.maximum(counts.sum(axis=0), 1e-30))
-
-    def residuals(self, readings: np.ndarray, posterior: np.ndarray) -> np.ndarray:
-        return readings - posterior @ (np.arange(len(self.table)) @ self.table)
 
 
 def _wrapped(differences: np.ndarray, periods: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Consecutive frames of one or more runs, laid end to end."""
+"""What a chain reads: an observable at consecutive frames, with all runs laid end to end."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -67,7 +67,10 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Symbols:
-    """Readings rounded to cells, so that a density is worked out once a cell. Code 0 is none."""
+    """Readings rounded to a grid, so that a density is computed once for each occupied cell.
+
+    Frame k lies at `points[:, codes[k] - 1]`. Code 0 marks a frame without a measurement.
+    """
 
     codes: np.ndarray
     points: np.ndarray  # (dimensions, cells)
