@@ -2,15 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.operators.fits import Fit
 from koopman_escape.operators.markov import Prediction, chapman_kolmogorov
 from koopman_escape.operators.spectrum import Estimate, jackknife_half_width
 
 TOLERATED_BIAS = 0.05
+"""The share by which a rate may change with lag. Ample data detect changes too small to matter."""
+
+_UNCONVERGED = Cause(
+    "unconverged_in_lag",
+    "timescale of mode {mode} has not converged: from this lag to twice it, the mode {behaviour}",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +52,17 @@ class Decay:
         margin = certainty * jackknife_half_width(fall[1:])
         return float(fall[0] / before[0]) if abs(fall[0]) > margin else 0.0
 
-    def unconverged(self, double: Fit, certainty: float = 1) -> str:
-        """Empty if the mode goes on decaying at the same rate up to the lag of `double`."""
+    def unconverged(self, double: Fit, certainty: float = 1) -> Doubt | Literal[""]:
+        """Empty if the mode goes on decaying at the same rate up to the lag of `double`.
+
+        The doubt is a clause that lacks its article, so that callers can begin it "the" or "The".
+        """
         later = Decay(self.mode, double, self.fit)
         if abs(self.slowing(later, certainty)) <= TOLERATED_BIAS:
             return ""
         time = later.timescale.value
-        return (
-            f"timescale of mode {self.mode + 1} has not converged: from this lag to twice it, the "
-            + ("mode does not decay" if np.isnan(time) else f"mode decays in {time:.4g}")
-        )
+        behaviour = "does not decay" if np.isnan(time) else f"decays in {time:.4g}"
+        return _UNCONVERGED(mode=self.mode + 1, later_timescale=time, behaviour=behaviour)
 
     def predictions(self, sums: Mapping[int, Sequence[Any]]) -> dict[int, Prediction]:
         """The Chapman–Kolmogorov test at each longer lag of `sums`, which counts in frames."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_escape.analysis.series.survey import Survey
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.trajectories import Series
 
@@ -30,6 +31,12 @@ class Coordinates:
         return scaled if self.components is None else self.components @ scaled
 
 
+_CONSTANT_VARIABLE = Cause("constant_variable", "{variable!r} is constant and is left out.")
+_REPEATED_VARIABLE = Cause(
+    "repeated_variable", "{variable!r} repeats {original!r} and is left out."
+)
+
+
 def varying(series: Series, survey: Survey, remarks: Remarks) -> list[int]:
     """The variables that are neither constant nor a rescaled copy of an earlier one."""
     kept: list[int] = []
@@ -37,16 +44,15 @@ def varying(series: Series, survey: Survey, remarks: Remarks) -> list[int]:
     fingerprints = np.empty((len(series.names), 3))
     for i, (name, row) in enumerate(zip(series.names, survey.sample, strict=True)):
         if np.ptp(row) <= 4 * np.spacing(np.abs(row).max()):
-            remarks.warn(f"{name!r} is constant and is left out.")
+            remarks.warn(_CONSTANT_VARIABLE(variable=name))
             continue
         centred = (row - row.mean()) / np.ptp(row)
         projection = centred @ probe / np.linalg.norm(centred)
         fingerprints[i] = projection * np.sign(projection[0])
         twins = np.abs(fingerprints[kept] - fingerprints[i]).max(axis=1) < 1e-6
         if twins.any():
-            remarks.warn(
-                f"{name!r} repeats {series.names[kept[twins.argmax()]]!r} and is left out."
-            )
+            original = series.names[kept[twins.argmax()]]
+            remarks.warn(_REPEATED_VARIABLE(variable=name, original=original))
         else:
             kept.append(i)
     if not kept:
@@ -74,6 +80,13 @@ def periods(
     return found
 
 
+_REDUCED_VARIABLES = Cause(
+    "reduced_variables",
+    "The {variables} variables were reduced to {components} principal components, with "
+    "{share:.0%} of the variance. A slow process in the rest would be missed.",
+)
+
+
 def fit_coordinates(
     sample: np.ndarray, kept: list[int], period_of: dict[int, float], remarks: Remarks
 ) -> Coordinates:
@@ -98,8 +111,5 @@ def fit_coordinates(
         coordinates(sample)[:, :: -(-sample.shape[1] // 4000)], False
     )
     share = (strengths[:most] ** 2).sum() / (strengths**2).sum()
-    remarks.warn(
-        f"The {len(kept)} variables were reduced to {most} principal components, with "
-        f"{share:.0%} of the variance. A slow process in the rest would be missed."
-    )
+    remarks.warn(_REDUCED_VARIABLES(variables=len(kept), components=most, share=float(share)))
     return Coordinates(kept, angles, low, high, centre, scale, axes[:, :most].T)

@@ -9,6 +9,7 @@ from koopman_escape.dictionaries.base import Budget, Dictionary
 from koopman_escape.dictionaries.choice import Choice, choose
 from koopman_escape.dictionaries.levels import Levels
 from koopman_escape.dictionaries.transformed import Transformed
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.trajectories import Series
 
@@ -40,6 +41,13 @@ def check_size(series: Series, options: Options) -> None:
         )
 
 
+_FEW_FRAMES = Cause(
+    "few_frames",
+    "{frames} frames are few for {functions} functions, so slow modes may be fitted noise. "
+    "Use fewer columns or a smaller dictionary.",
+)
+
+
 def choose_dictionary(
     series: Series,
     survey: Survey,
@@ -61,10 +69,7 @@ def choose_dictionary(
     chosen = choose(periods, _budget(options, survey.complete // _FRAMES_PER_FUNCTION), kind)
     dictionary = Transformed(coordinates, chosen.fit(sample, periods, scaled=True))
     if survey.complete < 20 * dictionary.size:
-        remarks.warn(
-            f"{survey.complete} frames are few for {dictionary.size} functions, so slow modes "
-            "may be fitted noise. Use fewer columns or a smaller dictionary."
-        )
+        remarks.warn(_FEW_FRAMES(frames=survey.complete, functions=dictionary.size))
     return dictionary
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.survey import Survey
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.detrending import Forcing, detrended
 from koopman_escape.series.trajectories import Series
@@ -38,6 +39,18 @@ def without_forcing(
     return detrended(series, forcing, coefficients)
 
 
+_TREND = Cause(
+    "trend",
+    "{variable!r} drifts over the record, which can hide or move the states. If that is a trend, "
+    "remove it with {option}.",
+)
+_CYCLE = Cause(
+    "cycle",
+    "{variable!r} has a regular cycle, which can hide or move the states. If it is seasonal, "
+    "remove it with {option}.",
+)
+
+
 def suggest_removal(
     series: Series, seen: Survey, labels: np.ndarray, options: Options, remarks: Remarks
 ) -> None:
@@ -55,15 +68,9 @@ def suggest_removal(
         if rest.var() < 1e-3 * values.var():
             continue
         if degree := _trend(series, rest, frames, options.detrend or 0):
-            remarks.warn(
-                f"{name!r} drifts over the record, which can hide or move the states. If that is "
-                f"a trend, remove it with {option('detrend', degree)}."
-            )
+            remarks.warn(_TREND(variable=name, degree=degree, option=option("detrend", degree)))
         elif not options.season and (period := _cycle(series, rest, frames)):
-            remarks.warn(
-                f"{name!r} has a regular cycle, which can hide or move the states. If it is "
-                f"seasonal, remove it with {option('season', period)}."
-            )
+            remarks.warn(_CYCLE(variable=name, period=period, option=option("season", period)))
 
 
 def _trend(series: Series, values: np.ndarray, frames: np.ndarray, removed: int) -> int:

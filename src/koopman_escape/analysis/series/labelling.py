@@ -9,6 +9,7 @@ from koopman_escape.analysis.series.excerpt import stream
 from koopman_escape.analysis.series.observables import Observable, observables
 from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.view import View
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import Remarks, option
 from koopman_escape.operators.lags import doubling
 from koopman_escape.series.trajectories import Series
@@ -50,6 +51,17 @@ class Labelling:
         return float(3 * (1 - dated / rate) * frames / self.counted.counts[state].sum())
 
 
+_EXCESS_BRIEF_STAYS = Cause(
+    "excess_brief_stays",
+    "Brief stays far outnumber what a constant rate gives, and the data cannot tell whether they "
+    "are real or noise. They were kept; {option} drops them.",
+)
+_STAYS_LOST_IN_WINDOW = Cause(
+    "stays_lost_in_window",
+    "Stays shorter than about {window:g} are lost in the window, which lengthens the dwell times.",
+)
+
+
 def label(view: View, timescale: float, options: Options, remarks: Remarks) -> Labelling:
     """`timescale` is the shortest of the slow ones; it limits what counts as brief.
 
@@ -81,15 +93,9 @@ def label(view: View, timescale: float, options: Options, remarks: Remarks) -> L
     ):
         return _by_chain(view, fitted, False, remarks)
     if excess:
-        remarks.warn(
-            "Brief stays far outnumber what a constant rate gives, and the data cannot tell "
-            f"whether they are real or noise. They were kept; {option('min_stay')} drops them."
-        )
+        remarks.warn(_EXCESS_BRIEF_STAYS(option=option("min_stay")))
     elif blurred:
-        remarks.warn(
-            f"Stays shorter than about {view.window * series.dt:g} are lost in the window, which "
-            "lengthens the dwell times."
-        )
+        remarks.warn(_STAYS_LOST_IN_WINDOW(window=view.window * series.dt))
     return found
 
 

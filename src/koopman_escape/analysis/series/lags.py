@@ -1,9 +1,12 @@
 """The lags that the user asks for, and those to scan."""
 
 from koopman_escape.analysis.series.options import Options
+from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.operators.lags import doubling
 from koopman_escape.series.trajectories import Series
+
+_LAG_ROUNDED = Cause("lag_rounded", "The lag {lag:g} was rounded to {steps} step(s), or {used:g}.")
 
 
 def in_steps(lag: float, series: Series, remarks: Remarks) -> int:
@@ -12,15 +15,21 @@ def in_steps(lag: float, series: Series, remarks: Remarks) -> int:
     if not 0 < steps < _longest(series):
         return 0
     if abs(steps * series.dt / lag - 1) > 1e-6:
-        remarks.warn(f"The lag {lag:g} was rounded to {steps} step(s), or {steps * series.dt:g}.")
+        remarks.warn(_LAG_ROUNDED(lag=lag, steps=steps, used=steps * series.dt))
     return steps
 
 
-def impossible_lag(lag: float, series: Series) -> str:
-    return (
-        f"The data hold too few pairs a lag of {lag:g} apart: their step is {series.dt:g} and the "
-        f"longest trajectory spans {(_longest(series) - 1) * series.dt:g} {series.unit}."
-    )
+_IMPOSSIBLE_LAG = Cause(
+    "impossible_lag",
+    "The data hold too few pairs a lag of {lag:g} apart: their step is {step:g} and the longest "
+    "trajectory spans {span:g} {unit}.",
+)
+
+
+def impossible_lag(lag: float, series: Series) -> Doubt:
+    """Why there is no fit at `lag`. The caller adds whether the lag is skipped or refused."""
+    span = (_longest(series) - 1) * series.dt
+    return _IMPOSSIBLE_LAG(lag=lag, step=series.dt, span=span, unit=series.unit)
 
 
 def lags_to_scan(series: Series, options: Options, remarks: Remarks) -> tuple[list[int], int]:

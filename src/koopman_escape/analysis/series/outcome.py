@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from koopman_escape.analysis.series import diagnostics
 from koopman_escape.analysis.series.labelling import Labelling, label
+from koopman_escape.analysis.series.objections import objection
 from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.scan import fit_closely
 from koopman_escape.analysis.series.timescales import Timescale, markov_table, timescales
 from koopman_escape.analysis.series.view import View
+from koopman_escape.doubts import Doubt
 from koopman_escape.errors import Remarks
 from koopman_escape.operators.fits import Fit
 from koopman_escape.operators.lags import converged_fit
@@ -25,7 +26,7 @@ class Outcome:
     timescales: list[Timescale]
     markov_test: pd.DataFrame
     labelling: Labelling | None
-    objection: str
+    objection: Doubt | None
     remarks: Remarks
 
     def labels(self, frames: np.ndarray) -> np.ndarray:
@@ -36,6 +37,7 @@ class Outcome:
 
 
 def estimate(view: View, options: Options) -> Outcome:
+    """Choose the lag, fit the spectrum there, and follow the view's states through the series."""
     remarks, partition = Remarks(), view.partition
     slow_modes, scan = partition.states - 1 if partition else 1, _switching_first(view, view.scan)
     # Between uneven rows, both ends of a shorter pair are often one measurement.
@@ -56,13 +58,13 @@ def estimate(view: View, options: Options) -> Outcome:
             "A drift or an oscillation is slower than the switching between the states. The "
             "switching is listed first, and is what the checks use."
         )
-    labelling, objection = None, ""
+    labelling, doubt = None, None
     if partition:
         fastest = found[:slow_modes][-1].timescale if found else np.nan
         labelling = label(view, fastest, options, remarks)
-        objection = diagnostics.objection(labelling, view, found)
+        doubt = objection(labelling, view, found)
     scan = [fits.get(each.steps, each) for each in scan]
-    return Outcome(view, fits[steps], scan, found, markov_test, labelling, objection, remarks)
+    return Outcome(view, fits[steps], scan, found, markov_test, labelling, doubt, remarks)
 
 
 def _switching_first(view: View, fits: list[Fit]) -> list[Fit]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from koopman_escape.analysis.series import diagnostics
 from koopman_escape.analysis.series.forcing import suggest_removal, without_forcing
+from koopman_escape.analysis.series.objections import ROUNDED_WELL, why_no_states
 from koopman_escape.analysis.series.options import Options, checked_options
 from koopman_escape.analysis.series.outcome import Outcome, estimate
 from koopman_escape.analysis.series.result import Analysis
@@ -67,13 +68,13 @@ def _analyze(data: Any, options: Options) -> Analysis:
 
 
 def _best_outcome(series: Series, options: Options, remarks: Remarks) -> Outcome:
-    """That of the first view with sound states, or else of the plain one."""
+    """The outcome of the first view whose states meet no objection, or else of the plain view."""
     plain = plain_view(series, options, remarks)
     outcome = estimate(plain, options) if plain.partition else None
     if outcome and not outcome.objection and plain.partition.crowding <= MAX_CROWDING:  # type: ignore[union-attr]
         return outcome
-    # Any mean of a rounded well lingers at its values too.
-    is_rounded = outcome and outcome.objection.startswith(diagnostics.ROUNDED)
+    # A running mean of a rounded well lingers at the same values, so other views would be fooled.
+    is_rounded = outcome and outcome.objection and outcome.objection.code == ROUNDED_WELL.code
     for view in [] if is_rounded else other_views(plain, options):
         if not (other := estimate(view, options)).objection:
             return other
@@ -90,18 +91,19 @@ def _analysis(series: Series, outcome: Outcome, options: Options, remarks: Remar
     remarks.notes += [*filter(None, [view.note]), *outcome.remarks.notes]
     remarks.warnings += [*filter(None, [view.warning]), *outcome.remarks.warnings]
     if outcome.objection and options.states:
-        remarks.warn(f"The imposed states are doubtful: {outcome.objection}.")
-    elif outcome.objection or not outcome.labelling:
         remarks.warn(
-            f"No metastable states: {outcome.objection or diagnostics.why_no_states(fit)}."
+            outcome.objection.within(f"The imposed states are doubtful: {outcome.objection}.")
         )
+    elif outcome.objection or not outcome.labelling:
+        reason = outcome.objection or why_no_states(fit)
+        remarks.warn(reason.within(f"No metastable states: {reason}."))
         outcome = replace(outcome, labelling=None, view=replace(view, partition=None))
     labelling, partition = outcome.labelling, outcome.view.partition
     found_tables = tables(series, labelling)
     found_tables["states"]["phi2"] = partition.simplex.corners[:, 0] if partition else []
     if partition and labelling:
         found = diagnostics.without_unseen(found, labelling, remarks)
-        if options.states and not view.note:
+        if options.states and view.is_plain:
             diagnostics.check_imposed(partition, remarks)
         diagnostics.check_states(labelling, found_tables["states"], found, series.dt, remarks)
     diagnostics.check_spectrum(series, view.dictionary, fit, found, remarks)

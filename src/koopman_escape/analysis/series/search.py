@@ -17,6 +17,7 @@ from koopman_escape.analysis.series.survey import survey
 from koopman_escape.analysis.series.two_level_test import two_level_view
 from koopman_escape.analysis.series.view import View
 from koopman_escape.dictionaries.levels import Levels
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.delays import extended, with_delays
 from koopman_escape.series.trajectories import Series
@@ -43,7 +44,8 @@ def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
     fits = scan_lags(series, dictionary, lags)
     for lag in options.lags:
         if round(lag / series.dt) not in fits:
-            remarks.warn(impossible_lag(lag, series) + " That lag is skipped.")
+            doubt = impossible_lag(lag, series)
+            remarks.warn(doubt.within(f"{doubt} That lag is skipped."))
     if not fits or (own_lag and own_lag not in fits):
         lag = options.lag or min(options.lags, default=series.dt)
         raise InputError(impossible_lag(lag, series) + " Check the lag and the gaps.")
@@ -57,6 +59,14 @@ def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
     return View(
         series, seen, coordinates, period_of, dictionary, scan, own_lag, found, levels, window
     )
+
+
+_OVERLAPPING_STATES = Cause(
+    "overlapping_states",
+    "The two states overlap, and no gap in the spectrum confirms them. They rest on abrupt, "
+    "one-sided steps that one well would not give. Weak events may be miscounted, and dwell times "
+    "off by a third or more.",
+)
 
 
 def other_views(plain: View, options: Options) -> Iterator[View]:
@@ -77,11 +87,7 @@ def other_views(plain: View, options: Options) -> Iterator[View]:
     if two_levels := two_level_view(plain):
         yield two_levels
     if abrupt := abrupt_proxy(plain, longest):
-        doubt = (
-            "The two states overlap, and no gap in the spectrum confirms them. They rest on "
-            "abrupt, one-sided steps that one well would not give. Weak events may be miscounted, "
-            "and dwell times off by a third or more."
-        )
+        doubt = _OVERLAPPING_STATES()
         yield from (replace(view, warning=doubt) for view in _halved(abrupt, plain, np.inf))
 
 

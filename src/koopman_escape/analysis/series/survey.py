@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.source import sweep
 from koopman_escape.series.trajectories import Series
@@ -23,6 +24,11 @@ class Survey:
     sample: np.ndarray  # (variables, points), in order of time
     sample_frames: np.ndarray  # counted through all trajectories
     levels: np.ndarray | None  # the values of a single variable, if they are few
+
+
+_MOSTLY_GAPS = Cause(
+    "mostly_gaps", "{gaps} of {frames} frames are gaps, in time or in an analysed variable."
+)
 
 
 def survey(series: Series, remarks: Remarks) -> Survey:
@@ -53,11 +59,29 @@ def survey(series: Series, remarks: Remarks) -> Survey:
             f"is too few. Give a longer series, or choose fuller ones with {option('columns')}."
         )
     if complete < seen:
-        tell = remarks.warn if complete < seen / 2 else remarks.note
-        tell(f"{seen - complete} of {seen} frames are gaps, in time or in an analysed variable.")
+        doubt = _MOSTLY_GAPS(gaps=seen - complete, frames=seen)
+        if complete < seen / 2:
+            remarks.warn(doubt)
+        else:
+            remarks.note(str(doubt))
     found = Survey(complete, low, high, sample.compress(kept, axis=1), wanted[kept], levels)
     _warn_of_undeclared(series, found, remarks)
     return found
+
+
+_UNDECLARED_FILL = Cause(
+    "undeclared_fill",
+    "{variable!r} holds {value:g}, far from its other values, and it was taken as data. "
+    "If it marks a gap, give {option}.",
+)
+_UNDECLARED_CLOCK = Cause(
+    "undeclared_clock",
+    "{variable!r} moves one way, like a time, a depth or a run's number, and will pass for a slow "
+    "mode. Name it with {time_option} or {runs_option}, or leave it out with {columns_option}.",
+)
+_UNDECLARED_ANGLE = Cause(
+    "undeclared_angle", "{variable!r} spans one full turn. If it is an angle, give {option}."
+)
 
 
 def _warn_of_undeclared(series: Series, found: Survey, remarks: Remarks) -> None:
@@ -68,22 +92,15 @@ def _warn_of_undeclared(series: Series, found: Survey, remarks: Remarks) -> None
             if abs(end) >= 1e20 or np.isclose(end, _USUAL_FILLS, rtol=1e-7).any():
                 others = found.sample[i][found.sample[i] != end]
                 if len(others) and np.abs(others - end).min() > np.ptp(others) / 2:
-                    remarks.warn(
-                        f"{name!r} holds {end:g}, far from its other values, and it was taken as "
-                        f"data. If it marks a gap, give {option('missing', float(f'{end:.9g}'))}."
-                    )
+                    missing = option("missing", float(f"{end:.9g}"))
+                    remarks.warn(_UNDECLARED_FILL(variable=name, value=float(end), option=missing))
         if len(series.names) > 1 and i not in series.periodic and _counts_on(found.sample[i]):
-            remarks.warn(
-                f"{name!r} moves one way, like a time, a depth or a run's number, and will pass "
-                f"for a slow mode. Name it with {option('time')} or {option('runs')}, or leave it "
-                f"out with {option('columns')}."
-            )
+            options = {f"{each}_option": option(each) for each in ("time", "runs", "columns")}
+            remarks.warn(_UNDECLARED_CLOCK(variable=name, **options))
         for turn in (2 * np.pi, 360):
             fills = any(np.allclose(ends, (a, a + turn), 0, turn / 500) for a in (0, -turn / 2))
             if fills and i not in series.periodic:
-                remarks.warn(
-                    f"{name!r} spans one full turn. If it is an angle, give {option('periodic')}."
-                )
+                remarks.warn(_UNDECLARED_ANGLE(variable=name, option=option("periodic")))
 
 
 def _counts_on(values: np.ndarray) -> bool:

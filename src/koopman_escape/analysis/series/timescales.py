@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.analysis.series.view import View
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import Remarks, option
 from koopman_escape.operators.fits import Fit
 from koopman_escape.operators.spectrum import Estimate
@@ -70,15 +71,19 @@ def timescales(
     return found
 
 
+_CONVERGENCE_UNCHECKED = Cause(
+    "convergence_unchecked",
+    "Mode {mode} cannot be checked at twice the lag. Try a shorter {option}.",
+)
+
+
 def _check_convergence(decay: Decay, double: Fit | None, remarks: Remarks) -> bool:
     if double is None or double.modulus(decay.mode) < double.noise_floor:
-        remarks.warn(
-            f"Mode {decay.mode + 1} cannot be checked at twice the lag. "
-            f"Try a shorter {option('lag')}."
-        )
+        remarks.warn(_CONVERGENCE_UNCHECKED(mode=decay.mode + 1, option=option("lag")))
         return False
     if doubt := decay.unconverged(double):
-        remarks.warn(f"The {doubt}. Try another {option('lag')}, more variables or functions.")
+        advice = f"Try another {option('lag')}, more variables or functions."
+        remarks.warn(doubt.within(f"The {doubt}. {advice}"))
     return not doubt
 
 
