@@ -7,7 +7,11 @@ import numpy as np
 
 from koopman_escape.operators.fits import Fit
 
-_LARGEST_DECAY = np.exp(-0.5)  # over a lag of half the timescale
+# A lag of over half a timescale leaves too little of the mode to check it at longer lags.
+_LARGEST_DECAY = np.exp(-0.5)
+# Timescales agree if their logarithms differ by half a standard error, kept within these bounds:
+# ample data would otherwise never converge, and scant data at once.
+_AGREEMENT = 0.02, 0.15
 
 
 def doubling(shortest: int, longest: int) -> list[int]:
@@ -25,12 +29,13 @@ def converged_fit(scan: list[Fit], mode: int, last_mode: int | None = None) -> F
 
     It must agree with the slopes of log σ over the next two intervals of the scan, to 2 % or half
     their standard error. Failing that, it is the longest lag at which `last_mode` is well seen.
+    This choice rests on the fits alone, for data whose relaxation times are not known beforehand.
     """
     usable = _usable(scan, last_mode or mode)
     for index, fit in enumerate(usable[:-1]):
         following = [later.spectrum for later in scan[index : index + 3]]
         slopes = np.array([longer.timescale(mode, short) for short, longer in pairwise(following)])
-        tolerance = np.clip(np.log(slopes[:, 2] / slopes[:, 0]) / 4, 0.02, 0.15)
+        tolerance = np.clip(np.log(slopes[:, 2] / slopes[:, 0]) / 4, *_AGREEMENT)
         if np.all(np.abs(np.log(slopes[:, 0] / fit.spectrum.timescale(mode).value)) <= tolerance):
             return fit
     return usable[-1]

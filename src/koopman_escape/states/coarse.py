@@ -12,7 +12,8 @@ def coarse_rates(
     """The rate matrix Q, from row to column, with which the memberships evolve.
 
     `memberships` holds their coefficients, of shape (functions, states). The sums' lags differ by
-    `span`; what the dictionary misses of the slow modes cancels between the two.
+    `span`; what the dictionary misses of the slow modes cancels between the two. Unlike the rates
+    of a `Network`, these need no dated transitions, and so depend on no choice of cores.
     """
 
     def propagator(sums: EdmdSums) -> np.ndarray:

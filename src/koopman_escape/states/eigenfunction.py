@@ -54,7 +54,8 @@ def plateau_scaling(values: np.ndarray) -> tuple[float, float]:
     """The factor and offset that take the medians of the two rows of `values` to −1 and +1.
 
     An eigenfunction has mean zero, so its own zero drifts towards the fuller well. Halfway
-    between the plateaus is where both wells are equally likely to come next.
+    between the plateaus is where both wells are equally likely to come next. This is 2χ − 1 for the
+    `Memberships` χ of two wells, but it needs only values, so it also serves an `Interpolant`.
     """
     first, second = np.median(values, axis=1)
     if first == second:

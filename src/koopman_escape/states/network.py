@@ -35,7 +35,10 @@ class Network:
         return self._per_time(lower), self._per_time(upper)
 
     def timescales(self) -> np.ndarray:
-        """The N − 1 relaxation times of the jump process with these rates, slowest first."""
+        """The N − 1 relaxation times of the jump process with these rates, slowest first.
+
+        Counted rates lie within a few decades of each other, so an eigensolver finds them all.
+        """
         decay = np.sort(-np.linalg.eigvals(self.rates - np.diag(self.rates.sum(axis=1))).real)[1:]
         return np.divide(1, decay, out=np.full(len(decay), np.inf), where=decay > 0)
 

@@ -13,7 +13,7 @@ CLEAR_GAP = 3.0  # One well has a ratio of 2 between its two slowest timescales.
 MAX_CROWDING = 0.5
 _CRISP = 0.05
 _SHORTEST_STEPS = 2.0
-_SAMPLE_POINTS, _OVERLAP_POINTS = 25_000, 2000
+_SAMPLE_POINTS = 25_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,32 +112,6 @@ def find_partition(
             least = min(each.crowding for each in found)
             return next(each for each in found if each.crowding <= least + _CRISP)
     return None
-
-
-def led_by_states(
-    fits: list[Fit], found: Partition, dictionary: Dictionary, sample: np.ndarray
-) -> list[Fit]:
-    """Each fit with the modes that switch between the states first, if a slower one precedes them.
-
-    They are the modes of which the partition's own explain most.
-    """
-    sample, count = sample[:, :: 1 + sample.shape[1] // _OVERLAP_POINTS], found.states - 1
-    every = np.hstack([found.coefficients, *(fit.spectrum.right[:, 1:] for fit in fits)])
-    values = dictionary.expand(every, sample)
-    values = values.compress(np.isfinite(values[0]), axis=1)
-    values[~np.isfinite(values)] = 0
-    values -= values.mean(axis=1, keepdims=True)
-    basis = np.linalg.qr(values[:count].real.T)[0]
-    explained = (np.abs(values @ basis) ** 2).sum(axis=1)
-    shares = explained / np.maximum((np.abs(values) ** 2).sum(axis=1), 1e-12)
-    ends = count + np.cumsum([len(fit.spectrum.multipliers) - 1 for fit in fits])
-    led = []
-    for fit, own in zip(fits, np.split(shares, [count, *ends])[1:], strict=False):
-        best = np.sort(np.argsort(-own)[:count])
-        overtaken = fit.modulus(1) < 1 - 1e-9 and len(own) > count
-        overtaken = overtaken and own[best].min() > max(2 * own[:count].min(), 0.2)
-        led.append(fit.led_by(list(1 + best)) if overtaken else fit)
-    return led
 
 
 def _is_slow(fit: Fit, states: int) -> bool:

@@ -20,10 +20,15 @@ class Simplex:
 
     corners: np.ndarray
 
+    @property
+    def affine_map(self) -> np.ndarray:
+        """The matrix (N, N) that takes (1, φ₂, …, φ_N) to barycentric coordinates."""
+        return np.linalg.inv(np.vstack([np.ones(len(self.corners)), self.corners.T]))
+
     def coordinates(self, modes: np.ndarray) -> np.ndarray:
         """Barycentric coordinates (N, frames) of modes (N − 1, frames); may leave [0, 1]."""
-        inverse = np.linalg.inv(np.vstack([np.ones(len(self.corners)), self.corners.T]))
-        return inverse[:, :1] + inverse[:, 1:] @ modes
+        affine = self.affine_map
+        return affine[:, :1] + affine[:, 1:] @ modes
 
     def memberships(self, modes: np.ndarray) -> np.ndarray:
         """Memberships (N, frames), non-negative and summing to one. NaN stays NaN."""

@@ -198,7 +198,10 @@ def start_decoder(
 
 
 def _per_frame(moves: np.ndarray, block: int) -> np.ndarray:
-    """The transition matrix of one frame, from the moves between blocks."""
+    """The transition matrix of one frame: the `block`-th root of that between blocks.
+
+    It is no rate matrix, as that of `coarse_rates` is, since stays are counted in whole frames.
+    """
     step = moves / moves.sum(axis=1, keepdims=True)
     if block == 1:
         return step

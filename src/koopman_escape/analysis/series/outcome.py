@@ -15,7 +15,7 @@ from koopman_escape.doubts import Doubt
 from koopman_escape.errors import Remarks
 from koopman_escape.operators.fits import Fit
 from koopman_escape.operators.lags import converged_fit
-from koopman_escape.states.partition import led_by_states
+from koopman_escape.states.switching import led_by_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,4 +70,4 @@ def estimate(view: View, options: Options) -> Outcome:
 def _switching_first(view: View, fits: list[Fit]) -> list[Fit]:
     if view.partition is None:
         return fits
-    return led_by_states(fits, view.partition, view.dictionary, view.survey.sample)
+    return led_by_states(fits, view.partition.coefficients, view.dictionary, view.survey.sample)
