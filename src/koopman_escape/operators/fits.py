@@ -15,8 +15,12 @@ from koopman_escape.operators.spectrum import Spectrum
 from koopman_escape.operators.ulam import Counts, connected_set, ulam
 
 MODES = 12
+"""The eigenpairs that a fit keeps: enough for ten states, and to see the gap after them."""
+# With fewer pairs, the noise floor of even two functions is about 1.
 _MIN_PAIRS = 10
-_LARGEST_UNCONNECTED = 300
+# Ulam's method keeps one connected set. If that holds under this share of the pairs, all states are
+# solved for together, provided they are few enough for a dense eigensolver.
+_CONNECTED_SHARE, _LARGEST_UNCONNECTED = 0.99, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,7 @@ def spectrum_of(groups: Sequence[Any], lag: float, modes: int | None = MODES) ->
     total = reduce(add, groups)
     if total.matrix.shape[0] <= _LARGEST_UNCONNECTED:
         connected = connected_set(total)
-        if total.matrix[connected][:, connected].sum() < 0.99 * total.pairs:
+        if total.matrix[connected][:, connected].sum() < _CONNECTED_SHARE * total.pairs:
             return _unconnected(groups, total, lag, modes)
     return ulam(groups, lag, modes or MODES)
 
@@ -74,7 +78,7 @@ def spectrum_of(groups: Sequence[Any], lag: float, modes: int | None = MODES) ->
 def _unconnected(
     groups: Sequence[Counts], total: Counts, lag: float, modes: int | None
 ) -> Spectrum:
-    """The connected set would lose an absorbing state, or a run that stays apart."""
+    """The spectrum of all states, for counts with an absorbing state or a run that stays apart."""
     left_behind = total.matrix.sum(axis=1) > 0
     counts = [group.matrix.toarray() * left_behind for group in groups]
     grams = [np.diag(count.sum(axis=1)).astype(float) for count in counts]

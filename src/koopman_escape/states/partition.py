@@ -9,9 +9,13 @@ from koopman_escape.operators.fits import MODES, Fit
 from koopman_escape.operators.lags import converged_fit
 from koopman_escape.states.pcca import Simplex, barrier_crowding, core_levels, pcca, real_modes
 
-CLEAR_GAP = 3.0  # One well has a ratio of 2 between its two slowest timescales.
+CLEAR_GAP = 3.0
+"""The least ratio of the last slow timescale to the next. One harmonic well has a ratio of 2."""
 MAX_CROWDING = 0.5
+"""The most `barrier_crowding` of metastable states. A sine wave has 0.8, and one well 1 or more."""
+# Crowding this low needs no search of further lags, and a difference this small decides nothing.
 _CRISP = 0.05
+# A mode with a timescale of fewer frames is not resolved, and cannot make states.
 _SHORTEST_STEPS = 2.0
 _SAMPLE_POINTS = 25_000
 

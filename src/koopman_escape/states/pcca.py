@@ -13,6 +13,12 @@ import numpy as np
 
 from koopman_escape.states.stays import largest_of
 
+# The shares of the farthest points to pass over in the search for corners. Outliers mislead that
+# search, but trimming them may trim a rare state, so each share is tried and the best fit kept.
+_TRIMS = 0, 0.002, 0.02, 0.1
+# A core's membership level: well clear of the boundary at 1/2, and low enough to be reached.
+_CORE_LEVELS = 0.75, 0.95
+
 
 @dataclass(frozen=True)
 class Simplex:
@@ -48,8 +54,7 @@ def pcca(modes: np.ndarray) -> Simplex | None:
     if variances[0] <= 1e-10 * variances[-1]:
         return None
     white = (axes / np.sqrt(variances)).T @ centred
-    # Outliers mislead the search for corners, but trimming them may trim a rare state: try both.
-    found = [_plateaus(white, _inner_simplex(white, trim)) for trim in (0, 0.002, 0.02, 0.1)]
+    found = [_plateaus(white, _inner_simplex(white, trim)) for trim in _TRIMS]
     fits = [fit for fit in found if fit is not None]
     if not fits:
         return None
@@ -102,7 +107,7 @@ def core_levels(coordinates: np.ndarray) -> np.ndarray:
     """
     labels = coordinates.argmax(axis=0)
     deviations = [np.median(np.abs(row[labels == i] - 1)) for i, row in enumerate(coordinates)]
-    return np.clip(1 - 2 * 1.4826 * np.array(deviations), 0.75, 0.95)
+    return np.clip(1 - 2 * 1.4826 * np.array(deviations), *_CORE_LEVELS)
 
 
 def barrier_crowding(coordinates: np.ndarray) -> float:

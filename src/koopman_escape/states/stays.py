@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_NOTABLE_EXCESS = 0.02  # of all transitions
+# An excess of brief stays must be this share of all transitions, or it hardly moves a dwell time,
+# and so many standard errors, since several lengths are tested.
+_NOTABLE_EXCESS, _SIGNIFICANT_EXCESS = 0.02, 3
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,9 @@ def excess_length(stays: Stays, longest: float) -> int:
         variance = expected + (at_risk * rates) ** 2 @ (1 / np.maximum(exits, 1))
         excess = ended.sum() - expected
         surprise = (excess - 1) / np.sqrt(variance + 1e-9)
-        if excess > max(2, _NOTABLE_EXCESS * stays.finished.sum()) and surprise > max(worst, 3):
+        if excess > max(2, _NOTABLE_EXCESS * stays.finished.sum()) and surprise > max(
+            worst, _SIGNIFICANT_EXCESS
+        ):
             worst, found = surprise, length
         length *= 2
     return found

@@ -10,11 +10,19 @@ from koopman_escape.analysis.series.proxies import Proxy, variable_proxy
 from koopman_escape.analysis.series.view import View
 from koopman_escape.series.delays import running_mean
 
+# Fewer rows give no stable moments of the steps, and more are not read, for the surrogates' cost.
 _ROWS = range(200, 2**14)
+# Each variable is one more test, and so one more chance of a false find.
 _FEW_VARIABLES = 4
+# Enough to know the surrogates' standard deviation to 10 %.
 _SURROGATES = 50
-_SIGNIFICANT = 4.5  # standard deviations, in the best of several windows
-_UNLIKELY = 1.645  # the same, in one test at 5 %
+# The steps must stand out by so many standard deviations, in the best of several windows.
+_SIGNIFICANT = 4.5
+# That they start from the far side is a single one-sided test, at 5 %.
+_UNLIKELY = 1.645
+# An outsize step, in standard deviations. Under 1 % of Gaussian steps exceed it on one side.
+_OUTSIZE = 2.5
+# The running mean must be flatter than a Gaussian, whose `_peakedness` is 3, by a margin.
 _FLATTEST_WELL = 2.7
 
 
@@ -52,7 +60,7 @@ def _one_origin(means: np.ndarray, window: int) -> float:
     """
     steps = means[window:] - means[:-window]
     side = np.sign(np.mean(steps**3))
-    outsize = side * steps > 2.5 * steps.std()
+    outsize = side * steps > _OUTSIZE * steps.std()
     onsets = np.flatnonzero(outsize[1:] & ~outsize[:-1]) + 1
     # The level is taken a window earlier, since noise helps to pick the step itself.
     ranks = (side * means).argsort().argsort()[np.maximum(onsets - window, 0)] / len(means)

@@ -9,8 +9,11 @@ from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.trajectories import Series
 
-MAX_COORDINATES = 100
-_FRAMES_A_COORDINATE = 20
+# Variables are reduced to principal components if they exceed this number, or one for so many
+# frames. With more, the linear functions alone would fit slow modes to noise.
+MAX_COORDINATES, _FRAMES_A_COORDINATE = 100, 20
+# This share of each tail, or so many frames, is clipped. A polynomial would otherwise spend its
+# modes on a few extreme frames.
 _TAIL_SHARE, _TAIL_POINTS = 0.0005, 5
 
 
@@ -91,7 +94,6 @@ def fit_coordinates(
     sample: np.ndarray, kept: list[int], period_of: dict[int, float], remarks: Remarks
 ) -> Coordinates:
     ordered = np.sort(sample[kept], axis=1)
-    # A polynomial would spend its modes on a few extreme frames, so these are pulled in.
     tail = min(max(_TAIL_POINTS, int(_TAIL_SHARE * sample.shape[1])), sample.shape[1] // 100)
     low, high = ordered[:, [tail]], ordered[:, [-1 - tail]]
     flat = low == high

@@ -17,13 +17,22 @@ from koopman_escape.states.hidden.residuals import short_range_correlation, vari
 from koopman_escape.states.network import Network
 from koopman_escape.states.stays import StateTracker, Stays, excess_length, largest_of
 
+# The chain is fitted to at most so many frames of one dimension, which bounds the cost of EM.
 _TRAINING_VALUES = 2**19
-_MOST_VARIANCE_RATIO, _MOST_CORRELATION = 1.1, 0.1
-_SHARP = 0.85  # of the distance between two levels
-_OUTSIZE = 4  # times the usual step
-_RESOLVED = 3  # standard deviations between levels
+# Rounds of EM before the chain is judged. Only a chain that passes is run to convergence.
 _FIRST_ROUNDS = 2
-_LEAST_FRAMES = 5
+# A state needs so many frames for a level and a variance, and must outlast a frame with this
+# probability. Otherwise it has emptied, or it collects single outliers.
+_LEAST_FRAMES, _LEAST_STAYING = 5, 0.1
+# Independent residuals have a variance ratio of 1 and no correlation. These allow a tenth more.
+_MOST_VARIANCE_RATIO, _MOST_CORRELATION = 1.1, 0.1
+# Jumps can be told from noise only if the levels are so many standard deviations apart.
+_RESOLVED = 3
+# Transitions are jumps if they cover this share of the distance between the levels in one step, or
+# if this share of them are `_OUTSIZE` times the usual step, which Gaussian steps almost never are.
+_SHARP, _OUTSIZE = 0.85, 4
+# A state's rate is refitted to find its error only if over this share of its exits is in doubt.
+_NOTABLE_DOUBT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +41,13 @@ class Decoder:
 
     observable: Observable
     block: int
-    bridge: int  # in blocks
+    bridge: int
+    """The longest gap, in blocks, that does not end a stay."""
     readings: Readings
     symbols: Symbols
     chain: Chain
     whole: bool
-    """Whether the readings cover the series."""
+    """Whether the readings are of the whole series, and not of an excerpt."""
 
     @cached_property
     def smoothed(self) -> "_vector.Smoothed":
@@ -70,13 +80,14 @@ class Decoder:
 
     @property
     def holds_every_state(self) -> bool:
-        """Whether no state has emptied, or become a home for single outliers."""
+        """Whether every state still has frames of its own, and these are not single outliers."""
         moves = self.smoothed.moves
         return bool(np.all(self.smoothed.weights[1:].sum(axis=0) >= _LEAST_FRAMES)) and bool(
-            np.all(np.diag(moves) > 0.1 * moves.sum(axis=1))
+            np.all(np.diag(moves) > _LEAST_STAYING * moves.sum(axis=1))
         )
 
     def has_white_noise(self, longest: float) -> bool:
+        """Whether the residuals are uncorrelated over up to `longest` frames."""
         measured = self.readings.measured
         values, posterior = self.readings.values, self.smoothed.posterior
         if not measured.all():
@@ -90,7 +101,8 @@ class Decoder:
     def has_jumps(self, brief: float) -> bool:
         """Whether transitions go all the way at once, or far further than the steps in a state.
 
-        Diffusion, and noise with memory, creep across the boundary.
+        Diffusion, and correlated noise, cross the boundary in steps of the usual size. Stays of up
+        to `brief` frames may be false, so the transitions around them must pass on their own too.
         """
         emission, stays = self.chain.emission, self.stays
         if not isinstance(emission, GaussianEmission) or not stays.finished.any():
@@ -104,11 +116,10 @@ class Decoder:
         suspects = [briefest] if excess or briefest.sum() >= _LEAST_FRAMES else []
         moves = [stays.finished, *suspects]
         outsize = (self._are_outsize(emission, each & (lengths > 1)) for each in moves)
-        if (
-            not excess and self.observable.is_linear and all(outsize)
-        ):  # A mode is flat in any state.
+        # An eigenfunction is flat within a state, so any of its crossings would look outsize.
+        if not excess and self.observable.is_linear and all(outsize):
             return True
-        # Frames at the crossing are picked by their noise, so those beyond them must agree.
+        # The two frames at a crossing are selected for their noise, so the next two must agree.
         return all(
             self._step_height(emission, chosen & (lengths > margin), margin) > _SHARP
             for chosen in moves
@@ -133,15 +144,17 @@ class Decoder:
         return float(heights.mean()) if len(heights) else 0.0
 
     def expected_counts(self) -> np.ndarray:
-        """The transitions between single frames, including those within a block."""
+        """The expected transitions from row to column, including those within a block."""
         moves = self.smoothed.moves
         frames = self.block * moves.sum(axis=1, keepdims=True)
         return _per_frame(moves, self.block) * frames * (1 - np.eye(len(moves)))
 
     def inferred(self, counted: Network, dt: float) -> Network | None:
-        """The rates with the stays too brief to see, as the counts that would be worth as much.
+        """The chain's rates, which include the stays that are too brief to date.
 
-        None if less than one transition is in doubt. `counted` holds those dated in the series.
+        Counts and exposures are scaled down alike, until the Poisson error of a count is the
+        error of the fitted rate. `counted` holds the transitions dated in the whole series. None
+        if the expected transitions differ from the dated ones by less than one.
         """
         dated = Network.from_stays(self.stays, self.chain.states, dt * self.block)
         counts, exposure = self.expected_counts(), self.smoothed.moves.sum(axis=1) * self.block * dt
@@ -151,7 +164,7 @@ class Decoder:
         exits = np.maximum(counts.sum(axis=1), 1e-9)
         inflations = np.array(
             [
-                inflation(self.chain, self.symbols, i) if share > 0.02 else 1 + share
+                inflation(self.chain, self.symbols, i) if share > _NOTABLE_DOUBT else 1 + share
                 for i, share in enumerate(doubt / (exits + 1))
             ]
         )
@@ -163,13 +176,17 @@ class Decoder:
 
 
 def training_readings(series: Series, observable: Observable) -> Readings:
+    """The observable at as many frames as the chain is fitted to."""
     return excerpt(series, observable.read, _TRAINING_VALUES // len(observable.periods) ** 2)
 
 
 def start_decoder(
     series: Series, observable: Observable, readings: Readings, timescale: float, block: int = 1
 ) -> Decoder | None:
-    """After the first rounds of EM; None if these lose a state. `timescale` is in frames."""
+    """A chain on means of `block` frames, after the first rounds of EM; None if it loses a state.
+
+    `timescale` is a guess at the chain's relaxation time, in frames.
+    """
     bridge = max(1, int(min(timescale / 4, series.frames / 200) / block))
     whole = len(readings) == series.frames
     readings = readings.averaged(block, observable.periods).cut_at_gaps(bridge)

@@ -14,8 +14,12 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.trajectories import Series
 
 MAX_FUNCTIONS = 1000
+"""The largest dictionary. Its sums take about 1.5 GB."""
+# The default has at most so many polynomials, since the cost of a frame grows with their square.
 _USUAL_FUNCTIONS = 100
-_FRAMES_PER_FUNCTION = 200
+# The frames for each function that the default aims at, and those below which a warning is given.
+# With independent frames, the noise floor of the multipliers is then 0.14 and 0.45.
+_FRAMES_PER_FUNCTION, _LEAST_FRAMES_PER_FUNCTION = 200, 20
 _DEGREES = range(3, 13)  # Below 3 a polynomial cannot level off in two wells.
 
 
@@ -68,7 +72,7 @@ def choose_dictionary(
     periods = tuple(2 * np.pi if k in angles else None for k in range(len(sample)))
     chosen = choose(periods, _budget(options, survey.complete // _FRAMES_PER_FUNCTION), kind)
     dictionary = Transformed(coordinates, chosen.fit(sample, periods, scaled=True))
-    if survey.complete < 20 * dictionary.size:
+    if survey.complete < _LEAST_FRAMES_PER_FUNCTION * dictionary.size:
         remarks.warn(_FEW_FRAMES(frames=survey.complete, functions=dictionary.size))
     return dictionary
 
@@ -80,7 +84,7 @@ def _budget(options: Options, supported: int) -> Budget:
 
 
 def _looks_discrete(survey: Survey) -> bool:
-    """Whole numbers, each of which recurs often."""
+    """Whether the values are whole numbers, and few enough that each recurs often."""
     levels = survey.levels
     if levels is None or np.any(levels != np.rint(levels)):
         return False

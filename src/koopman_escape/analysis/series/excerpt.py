@@ -9,6 +9,7 @@ from koopman_escape.series.trajectories import Series, Trajectory
 from koopman_escape.states.hidden.readings import Readings
 
 Function = Callable[[np.ndarray], np.ndarray]
+# An excerpt is spread over the series, in case its start is not typical.
 _STRETCHES = 8
 
 

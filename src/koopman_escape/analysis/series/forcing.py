@@ -9,16 +9,25 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.detrending import Forcing, detrended
 from koopman_escape.series.trajectories import Series
 
-_INSPECTED = 10  # variables
-_TREND_SHARE, _CYCLE_SHARE = 0.25, 0.1  # of the variance within the states
+# Only the first variables are inspected, which bounds the cost and the number of warnings.
+_INSPECTED = 10
+# The shares of the variance within the states from which a trend or a cycle is pointed out. Slow
+# noise resembles a cubic more easily than a sharp spectral line, so a trend needs more.
+_TREND_SHARE, _CYCLE_SHARE = 0.25, 0.1
+# A cycle must recur so many times in the record, or it cannot be told from a trend.
 _LEAST_CYCLES = 4
+# A line's power over the median around it. Noise reaches this at one frequency in 2³⁰.
 _PROMINENCE = 30
 
 
 def without_forcing(
     series: Series, seen: Survey, labels: np.ndarray, options: Options, remarks: Remarks
 ) -> Series:
-    """`labels` are the states of the sample, lest the fit take their switching for a trend."""
+    """The series less the trend and the cycle that `options` name.
+
+    `labels` holds the state of each frame of the survey's sample. Each state gets its own level,
+    so that the fit does not take the switching for a trend.
+    """
     if series.labels or len(series.periodic) == len(series.names):
         raise InputError(
             "Named states and angles have no trend or cycle to subtract. "
@@ -54,7 +63,7 @@ _CYCLE = Cause(
 def suggest_removal(
     series: Series, seen: Survey, labels: np.ndarray, options: Options, remarks: Remarks
 ) -> None:
-    """Look in what the states leave unexplained."""
+    """Warn of a trend or a cycle in what remains of a variable after removing each state's mean."""
     if series.labels:
         return
     known = (labels >= 0) | (labels.max() < 0)

@@ -1,4 +1,4 @@
-"""The pass that follows the states through time, by the rule that suits the scatter in them."""
+"""Assign each frame to a state: by cores or by a hidden Markov model, as the noise demands."""
 
 from dataclasses import dataclass, replace
 
@@ -19,14 +19,17 @@ from koopman_escape.states.stays import StateTracker, Stays, excess_length
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
+    """The stays of a series in its states, and the transitions between them."""
+
     by_trajectory: list[Stays]
     stays: Stays
     counted: Network
     """The transitions that were dated."""
     network: Network
-    """The same, or the best estimate with those that noise hides, as counts of equal worth."""
+    """The best estimate of the rates: `counted`, or `Decoder.inferred` if noise hides stays."""
     arrivals: np.ndarray
     waited: np.ndarray
+    """For each state, the frames waited for its `arrivals` at the boundary; see `StateTracker`."""
     cores: np.ndarray
     block: int = 1
     """The frames within which a transition is dated."""
@@ -43,7 +46,10 @@ class Labelling:
         return stays.labels(frames)
 
     def dead_time(self, state: int) -> float:
-        """In frames. Most stays of a third of this length are missed, and few longer ones."""
+        """The length in frames from which nearly every stay in `state` is detected.
+
+        It is three times the length below which stays must be lost to explain the missed share.
+        """
         dated, rate = (each.rates[state].sum() for each in (self.counted, self.network))
         if rate <= dated or not dated:
             return 0.0
@@ -63,11 +69,12 @@ _STAYS_LOST_IN_WINDOW = Cause(
 
 
 def label(view: View, timescale: float, options: Options, remarks: Remarks) -> Labelling:
-    """`timescale` is the shortest of the slow ones; it limits what counts as brief.
+    """Follow the view's states through the series, by the rule that suits their noise.
 
     A hidden chain is exact for jumps under independent noise, but takes a diffusing path's failed
     attempts for transitions. Cores are exact for diffusion, unless noise reaches from one to the
     next. With both at once, the chain reads means of as many frames as make them independent.
+    `timescale` is the shortest of the slow ones, and a stay under a tenth of it counts as brief.
     """
     series = view.series
     frames = min(np.nan_to_num(timescale / series.dt, nan=np.inf), series.frames)

@@ -1,4 +1,4 @@
-"""The few numbers a frame from which a hidden chain reads its state."""
+"""Observables: the few functions of a frame from which a hidden Markov model infers its state."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,25 +14,41 @@ from koopman_escape.states.hidden.emission import Emission
 from koopman_escape.states.hidden.gaussian import REACH, GaussianEmission
 
 _SAMPLE_POINTS = 25_000
+# Each angle adds a dimension to the emission, and the cost of its fit grows with their square.
 _MOST_ANGLES = 4
-_APART = 0.5  # standard deviations
+# States differ in an observable if their means are so many standard deviations apart.
+_APART = 0.5
+# Linear observables replace the eigenfunctions if they agree on this share of every state's frames.
+_AGREEMENT = 0.9
+# If every discrete value has this membership in some state, each is emitted by its state alone.
+# Otherwise every state starts with some weight on every value, since EM cannot raise a weight of 0.
+_CLEAR_MEMBERSHIP, _LEAST_WEIGHT = 0.9, 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Observable:
+    """A function of the variables, with a first guess at its distribution in each state."""
+
     read: Function
+    """From values (variables, frames) to readings (dimensions, frames)."""
     periods: np.ndarray
+    """Of each dimension; infinite where it is no angle."""
     emission: Emission
-    """A first guess."""
+    """The start for EM."""
     shares: np.ndarray
     """The occupancies in the sample."""
     has_levels: bool
     """Whether the states differ in their mean reading, so that averaging tells them apart."""
     is_linear: bool = False
+    """Whether it is linear in the variables, and so keeps the size of their steps."""
 
 
 def observables(view: View) -> list[Observable]:
-    """The best first. The modes come last: they flatten the tails that weigh the evidence."""
+    """The observables that tell the view's states apart, best first; none if a state is empty.
+
+    Prefer the raw variables. An eigenfunction saturates, which hides how far a frame lies from
+    each level.
+    """
     sample = view.survey.sample[:, :: -(-view.survey.sample.shape[1] // _SAMPLE_POINTS)]
     memberships = view.memberships(sample)
     known = np.isfinite(memberships[0])
@@ -46,7 +62,9 @@ def observables(view: View) -> list[Observable]:
         return [_categorical(view, view.levels, sample, memberships), *found]
     if linear := _linear(view, sample, memberships):
         guessed = (linear.emission.densities(linear.read(sample)) * linear.shares).argmax(axis=1)
-        agrees = min(np.mean(guessed[labels == i] == i) for i in range(len(memberships))) > 0.9
+        agrees = (
+            min(np.mean(guessed[labels == i] == i) for i in range(len(memberships))) > _AGREEMENT
+        )
         if agrees or len(view.coordinates.kept) == 1 or (view.window > 1 and linear.has_levels):
             found.insert(0, linear)
     return found
@@ -55,12 +73,13 @@ def observables(view: View) -> list[Observable]:
 def _categorical(
     view: View, levels: Levels, sample: np.ndarray, memberships: np.ndarray
 ) -> Observable:
+    """The number of the value, for a series that takes only a few."""
+
     def read(values: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(view.modes(values)[0]), np.nan, levels.locate(values))[None]
 
-    # Unless some value lies between the states, each belongs to one of them alone.
-    clear = view.window == 1 and memberships.max(axis=0).min() > 0.9
-    weights = np.rint(memberships) if clear else memberships + 0.05
+    clear = view.window == 1 and memberships.max(axis=0).min() > _CLEAR_MEMBERSHIP
+    weights = np.rint(memberships) if clear else memberships + _LEAST_WEIGHT
     emission = CategoricalEmission(np.ones((levels.size, 1))).refitted(read(sample), weights.T)
     return Observable(read, np.array([np.inf]), emission, memberships.mean(axis=1), False)
 
@@ -94,7 +113,7 @@ def _linear(view: View, sample: np.ndarray, memberships: np.ndarray) -> Observab
 def _gaussian(
     function: Function, sample: np.ndarray, labels: np.ndarray, periods: np.ndarray
 ) -> Observable:
-    """Scale the readings so that the states span about 1."""
+    """`function` with a Gaussian emission, centred and scaled so that the states span about 1."""
     points = function(sample)
     centres = GaussianEmission.around(points, labels, periods).centres
     origin = centres.mean(axis=0)[:, None]

@@ -151,7 +151,7 @@ def _lone_mode(fit: Fit, dictionary: Dictionary, seen: Survey) -> np.ndarray:
 
 
 def _centres(series: Series, outcome: Outcome, labels: np.ndarray) -> pd.DataFrame:
-    """Where each state lies in the user's variables, from the frames of its basin or its stays."""
+    """Each state's median in the user's variables, over the frames of its basin or its stays."""
     view, labelling, centres = outcome.view, outcome.labelling, []
     if labelling:
         seen, states = view.survey, len(labelling.cores)

@@ -15,13 +15,23 @@ from koopman_escape.analysis.series.excerpt import Function, excerpt
 from koopman_escape.analysis.series.view import View
 from koopman_escape.series.delays import delayed, running_mean
 
+# All candidates together read at most so many values, which bounds the memory.
 _EXCERPT_VALUES = 2**21
+# Up to so many variables are tried one by one. Of more, only slow combinations are.
 _FEW_VARIABLES = 4
+# The lags, in frames, over which a variable's change is tried as a measure of its frequency.
 _PACES = 1, 4, 16
 _BINS = 20
-_REGULAR = 0.2  # scatter of the round trips; escapes give 0.7 or more
+# A valley's depth is its density over that of the lower hump. The first is clear enough to end the
+# search, and from the second on the histogram is taken to have one hump.
 _CLEAR, _SHALLOWEST = 0.1, 0.7
+# A longer window blurs more stays, so it must bring the depth down to this share of the best.
+_DEEPER = 0.8
+# A drift passes the valley only a few times, and noise at every other window. Switching does so at
+# least this often, with stays in the rarer hump of so many windows on average.
 _LEAST_PASSAGES, _LEAST_WINDOWS = 8, 3
+# Round trips that scatter by less than this share are an oscillation. Escapes give 0.7 or more.
+_REGULAR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +43,7 @@ class Proxy:
     reach: int
     window: int
     depth: float = np.inf
-    """Of the valley between its humps: the density there over that of the lower hump."""
+    """The density in the valley of its histogram, over that of the lower hump."""
 
     @property
     def is_clear(self) -> bool:
@@ -45,15 +55,17 @@ class Proxy:
 
 @dataclass(frozen=True, eq=False)
 class _Family:
+    """Candidate quantities that one function computes, as rows of shape (names, frames)."""
+
     names: list[str]
     quantities: Function
     reach: int = 0
     together: int = 0
-    """So many of the first have memory, and more than two states may need them all."""
+    """How many of the leading rows are autocorrelated. More than two states may need them all."""
 
 
 def proxies(view: View, longest: int) -> list[Proxy]:
-    """The most promising first. None draws on more than `longest` frames."""
+    """The quantities with two humps, deepest valley first. Each spans at most `longest` frames."""
     families = [each for each in _families(view) if each.reach < longest]
     count = sum(len(each.names) for each in families)
 
@@ -158,7 +170,7 @@ def _best_window(values: np.ndarray, shortest: int, longest: int) -> tuple[int, 
     """The first window with a clear valley, or else that with the deepest."""
     values, window, best = values[np.isfinite(values)], 1, (1, np.inf)
     while window <= longest and len(values) >= 2 * _LEAST_PASSAGES * _LEAST_WINDOWS:
-        if window >= shortest and (depth := _valley(values)) < 0.8 * best[1]:
+        if window >= shortest and (depth := _valley(values)) < _DEEPER * best[1]:
             best = window, depth
         if best[1] <= _CLEAR:
             break
@@ -167,7 +179,10 @@ def _best_window(values: np.ndarray, shortest: int, longest: int) -> tuple[int, 
 
 
 def _valley(values: np.ndarray) -> float:
-    """Infinite unless the values linger in two humps, and pass often and irregularly between."""
+    """The depth of the histogram's deepest valley, raised by two counting errors.
+
+    It is infinite unless the values linger on both sides, and cross often and irregularly.
+    """
     sample = values[:: 1 + len(values) // 20_000]
     low, high = np.quantile(sample, [0.01, 0.99])
     if not low < high:

@@ -16,11 +16,15 @@ from koopman_escape.operators.sums import Pairing, sum_pairs
 from koopman_escape.series.source import chunks_of
 from koopman_escape.series.trajectories import Series
 
+# Overlapping pairs are thinned only as far as leaves about so many.
 _PLENTY = 50_000
+# The memory for the sums of one pass, and for those kept to spare `fit_closely` a pass of its own.
 _SCAN_BYTES, _KEPT_BYTES = 200e6, 60e6
+# Single precision may move a multiplier by this much, or the lag is summed again in double.
 # Outliers and fine sampling bring measurements nearer to the bound than simulations come.
 _MOST_ROUNDING = 1e-4
-_WORTH_COMPILING = 3e8  # products at one lag
+# The products at one lag from which the fast kernel repays the time to compile it.
+_WORTH_COMPILING = 3e8
 
 
 def scan_lags(series: Series, dictionary: Dictionary, lags: list[int]) -> dict[int, Fit]:

@@ -23,12 +23,14 @@ from koopman_escape.series.delays import extended, with_delays
 from koopman_escape.series.trajectories import Series
 from koopman_escape.states.partition import MAX_CROWDING, find_partition, partition
 
+# Each proxy costs a scan of lags, and is one more chance of a false find.
 _PROXIES_TRIED = 3
+# A variable with up to so many values gets a categorical emission in place of a Gaussian one.
 _FEW_VALUES = 24
 
 
 def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
-    """Of the user's variables, with the delayed copies that were asked for."""
+    """The view of the user's own variables, with any delayed copies that were asked for."""
     window, own = 1, len(series.names)
     if options.delays:
         spacing = _delay(series, options, remarks)
@@ -70,7 +72,11 @@ _OVERLAPPING_STATES = Cause(
 
 
 def other_views(plain: View, options: Options) -> Iterator[View]:
-    """Those that show states, for when the plain one does not."""
+    """Views that show states, for when the plain one does not, from the strongest evidence down.
+
+    First come proxies with a gap in their own spectrum, then a proxy with clean jumps, then the
+    two-level test, and last the test for abrupt steps.
+    """
     longest = 1 if options.delays == 0 else max((plain.own_lag or plain.scan[-1].steps) // 4, 1)
     promising = proxies(plain, longest)[:_PROXIES_TRIED]
     for proxy in promising:
@@ -100,7 +106,7 @@ def _halved(proxy: Proxy, plain: View, crowding: float) -> Iterator[View]:
 
 
 def _through(proxy: Proxy, plain: View, degree: int | None) -> View | None:
-    """With a dictionary of the proxy alone, and as yet no partition."""
+    """A view whose dictionary is of the proxy alone, as yet without a partition."""
     span, unheard = proxy.window + proxy.reach, Remarks()
     mean = f"the mean over {proxy.window * plain.series.dt:g} of " if proxy.window > 1 else ""
     series = extended(plain.series, [mean + name for name in proxy.names], proxy, span)
@@ -120,7 +126,11 @@ def _through(proxy: Proxy, plain: View, degree: int | None) -> View | None:
 
 
 def _delay(series: Series, options: Options, remarks: Remarks) -> int:
-    """In frames. By default the copies together reach to where a fifth of the memory is lost."""
+    """The frames between delayed copies.
+
+    By default the copies together span the lag at which the first variable's autocorrelation has
+    fallen by a fifth.
+    """
     assert options.delays
     if series.labels:
         raise InputError(f"Named states cannot have delayed copies. Drop {option('delays')}.")

@@ -10,8 +10,12 @@ from koopman_escape.series.source import sweep
 from koopman_escape.series.trajectories import Series
 
 MAX_DISCRETE = 5000
+"""The most distinct values that are kept track of, and so the most that a discrete series has."""
+# The jackknife has 20 groups, and each needs a frame.
 _MIN_FRAMES = 20
+# The sample's frames and values are bounded, so that its memory does not grow with the series.
 _SAMPLE_FRAMES, _SAMPLE_VALUES = 100_000, 2_500_000
+# Numbers that often mark a missing value.
 _USUAL_FILLS = [-9, -99, -99.9, -99.99, 99.99, 999, 999.9, -999, -999.9, -999.99, -999.25, 9999]
 _USUAL_FILLS += [-9999, -9999.9, -9999.99, 99999, -99999, -32767, -32768]
 

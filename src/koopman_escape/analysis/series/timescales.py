@@ -12,7 +12,9 @@ from koopman_escape.operators.fits import Fit
 from koopman_escape.operators.spectrum import Estimate
 from koopman_escape.operators.timescales import TOLERATED_BIAS, Decay
 
+# So many timescales are listed if they stand out from noise, or more if there are many states.
 _REPORTED = 5
+# The slope between two lags is noisier than one lag's timescale, so a smaller bias is accepted.
 _NOTABLE_BIAS = 0.02
 
 
@@ -30,7 +32,7 @@ class Timescale:
 def timescales(
     fits: dict[int, Fit], steps: int, slow_modes: int, view: View, remarks: Remarks
 ) -> list[Timescale]:
-    """Those that stand out from noise, and always the slow ones.
+    """The timescales of the slow modes, and of the further ones that stand out from noise.
 
     At a lag that the user chose they are −lag / log|σ|. Otherwise a slow one whose bias is
     measurable is replaced by the slope of log σ from half the lag, as it always is
@@ -78,6 +80,7 @@ _CONVERGENCE_UNCHECKED = Cause(
 
 
 def _check_convergence(decay: Decay, double: Fit | None, remarks: Remarks) -> bool:
+    """Whether the mode is seen to decay at the same rate up to twice the lag. Warns if not."""
     if double is None or double.modulus(decay.mode) < double.noise_floor:
         remarks.warn(_CONVERGENCE_UNCHECKED(mode=decay.mode + 1, option=option("lag")))
         return False

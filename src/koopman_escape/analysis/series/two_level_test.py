@@ -1,4 +1,7 @@
-"""Two states whose stays are too brief, for their noise, to show as plateaus in any mean."""
+"""The two-level test: a likelihood ratio of a hidden chain of two states against one well.
+
+It finds states whose stays are so brief, for their noise, that no running mean shows plateaus.
+"""
 
 from dataclasses import replace
 
@@ -14,14 +17,25 @@ from koopman_escape.states.hidden.gaussian import GaussianEmission
 from koopman_escape.states.hidden.readings import Readings
 from koopman_escape.states.partition import partition
 
+# The test reads at most so many frames, which bounds its cost.
 _FRAMES = 2**17
-_DECISIVE = 10.0  # in log likelihood
+# The gain in log likelihood that decides between two models: odds of 22,000 to 1.
+_DECISIVE = 10.0
+# A third level counts against two only if it also adds this share of their lead over one well.
+# Ample data favour a richer model for the slightest misfit.
+_THIRD_LEVEL_SHARE = 0.25
+# With a larger second multiplier the noise is weak, and states would have shown as plateaus.
 _NOISY = 0.9
-_APART = 0.4  # standard deviations
+# The levels must be so many standard deviations apart. The one well has a constant variance, so
+# two states that differed only in their variance would always beat it.
+_APART = 0.4
 
 
 def two_level_view(plain: View) -> View | None:
-    """Two levels must predict the readings better than one well, and about as well as three."""
+    """The plain view with two states, if the data pass the test.
+
+    Two levels must predict the readings better than one well does, and about as well as three.
+    """
     fit = next((each for each in plain.scan if each.steps >= plain.series.spacing), plain.scan[-1])
     multipliers = fit.spectrum.multipliers
     if len(multipliers) < 3 or multipliers[1].imag or multipliers[1].real < fit.noise_floor:
@@ -38,14 +52,12 @@ def two_level_view(plain: View) -> View | None:
     if not decoder or not decoder.has_white_noise(max(lasting) / 5):
         return None
     decoder = decoder.converged()
-    # The rival below has a constant variance, so states that differ only in that would always win.
-    if (
-        not isinstance(emission := decoder.chain.emission, GaussianEmission)
-        or emission.separation < _APART
-    ):
+    emission = decoder.chain.emission
+    if not isinstance(emission, GaussianEmission) or emission.separation < _APART:
         return None
     lead = _information(decoder) - _linear_information(decoder.readings, 8 * max(lasting))
-    if lead < _DECISIVE or _gain_of_a_third_level(decoder, emission) > max(_DECISIVE, lead / 4):
+    tolerated = max(_DECISIVE, _THIRD_LEVEL_SHARE * lead)
+    if lead < _DECISIVE or _gain_of_a_third_level(decoder, emission) > tolerated:
         return None
     return replace(
         view,
@@ -55,14 +67,18 @@ def two_level_view(plain: View) -> View | None:
 
 
 def _information(decoder: Decoder) -> float:
-    """What the chain's memory adds to the log likelihood."""
+    """The chain's log likelihood, less that of independent draws from the same mixture."""
     shares = decoder.smoothed.posterior.mean(axis=0)
     forgetful = Chain(np.tile(shares, (len(shares), 1)), shares, decoder.chain.emission)
     return decoder.chain.log_likelihood(decoder.symbols) - forgetful.log_likelihood(decoder.symbols)
 
 
 def _linear_information(readings: Readings, memory: int) -> float:
-    """The same for a Gaussian process seen through any rising function, from its past means."""
+    """As `_information`, for one well: a Gaussian process seen through any rising function.
+
+    The readings' normal scores are regressed on their means over the last 1, 2, 4, … frames, up
+    to `memory`. With a share R² of the variance explained, the gain is −(n/2) log(1 − R²).
+    """
     measured, ages, frames = readings.measured, readings.ages, np.arange(len(readings))
     _, level, counts = np.unique(readings.values[0, measured], False, True, True)
     scores = np.zeros(len(readings))
@@ -76,6 +92,7 @@ def _linear_information(readings: Readings, memory: int) -> float:
 
 
 def _gain_of_a_third_level(decoder: Decoder, emission: GaussianEmission) -> float:
+    """What a level between the two adds to the log likelihood. It is large for a continuum."""
     chain = decoder.chain
     blend = np.array([[1.2, -0.2], [0.5, 0.5], [-0.2, 1.2]])
     levels = replace(
