@@ -4,20 +4,30 @@ import numpy as np
 
 from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.survey import Survey
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.detrending import Forcing, detrended
 from koopman_escape.series.trajectories import Series
 
-_INSPECTED = 10  # variables
-_TREND_SHARE, _CYCLE_SHARE = 0.25, 0.1  # of the variance within the states
+# Only the first variables are inspected, which bounds the cost and the number of warnings.
+_INSPECTED = 10
+# The shares of the variance within the states from which a trend or a cycle is pointed out. Slow
+# noise resembles a cubic more easily than a sharp spectral line, so a trend needs more.
+_TREND_SHARE, _CYCLE_SHARE = 0.25, 0.1
+# A cycle must recur so many times in the record, or it cannot be told from a trend.
 _LEAST_CYCLES = 4
+# A line's power over the median around it. Noise reaches this at one frequency in 2³⁰.
 _PROMINENCE = 30
 
 
 def without_forcing(
     series: Series, seen: Survey, labels: np.ndarray, options: Options, remarks: Remarks
 ) -> Series:
-    """`labels` are the states of the sample, lest the fit take their switching for a trend."""
+    """The series less the trend and the cycle that `options` name.
+
+    `labels` holds the state of each frame of the survey's sample. Each state gets its own level,
+    so that the fit does not take the switching for a trend.
+    """
     if series.labels or len(series.periodic) == len(series.names):
         raise InputError(
             "Named states and angles have no trend or cycle to subtract. "
@@ -38,10 +48,22 @@ def without_forcing(
     return detrended(series, forcing, coefficients)
 
 
+_TREND = Cause(
+    "trend",
+    "{variable!r} drifts over the record, which can hide or move the states. If that is a trend, "
+    "remove it with {option}.",
+)
+_CYCLE = Cause(
+    "cycle",
+    "{variable!r} has a regular cycle, which can hide or move the states. If it is seasonal, "
+    "remove it with {option}.",
+)
+
+
 def suggest_removal(
     series: Series, seen: Survey, labels: np.ndarray, options: Options, remarks: Remarks
 ) -> None:
-    """Look in what the states leave unexplained."""
+    """Warn of a trend or a cycle in what remains of a variable after removing each state's mean."""
     if series.labels:
         return
     known = (labels >= 0) | (labels.max() < 0)
@@ -55,15 +77,9 @@ def suggest_removal(
         if rest.var() < 1e-3 * values.var():
             continue
         if degree := _trend(series, rest, frames, options.detrend or 0):
-            remarks.warn(
-                f"{name!r} drifts over the record, which can hide or move the states. If that is "
-                f"a trend, remove it with {option('detrend', degree)}."
-            )
+            remarks.warn(_TREND(variable=name, degree=degree, option=option("detrend", degree)))
         elif not options.season and (period := _cycle(series, rest, frames)):
-            remarks.warn(
-                f"{name!r} has a regular cycle, which can hide or move the states. If it is "
-                f"seasonal, remove it with {option('season', period)}."
-            )
+            remarks.warn(_CYCLE(variable=name, period=period, option=option("season", period)))
 
 
 def _trend(series: Series, values: np.ndarray, frames: np.ndarray, removed: int) -> int:

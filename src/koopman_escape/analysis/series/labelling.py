@@ -1,4 +1,4 @@
-"""The pass that follows the states through time, by the rule that suits the scatter in them."""
+"""Assign each frame to a state: by cores or by a hidden Markov model, as the noise demands."""
 
 from dataclasses import dataclass, replace
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from koopman_escape.analysis.series.decoding import Decoder, start_decoder, training_readings
 from koopman_escape.analysis.series.excerpt import stream
-from koopman_escape.analysis.series.observables import Gauge, gauges
+from koopman_escape.analysis.series.observables import Observable, observables
 from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.view import View
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import Remarks, option
 from koopman_escape.operators.lags import doubling
 from koopman_escape.series.trajectories import Series
@@ -18,14 +19,17 @@ from koopman_escape.states.stays import StateTracker, Stays, excess_length
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
+    """The stays of a series in its states, and the transitions between them."""
+
     by_trajectory: list[Stays]
     stays: Stays
     counted: Network
     """The transitions that were dated."""
     network: Network
-    """The same, or the best estimate with those that noise hides, as counts of equal worth."""
+    """The best estimate of the rates: `counted`, or `Decoder.inferred` if noise hides stays."""
     arrivals: np.ndarray
     waited: np.ndarray
+    """For each state, the frames waited for its `arrivals` at the boundary; see `StateTracker`."""
     cores: np.ndarray
     block: int = 1
     """The frames within which a transition is dated."""
@@ -42,7 +46,10 @@ class Labelling:
         return stays.labels(frames)
 
     def dead_time(self, state: int) -> float:
-        """In frames. Most stays of a third of this length are missed, and few longer ones."""
+        """The length in frames from which nearly every stay in `state` is detected.
+
+        It is three times the length below which stays must be lost to explain the missed share.
+        """
         dated, rate = (each.rates[state].sum() for each in (self.counted, self.network))
         if rate <= dated or not dated:
             return 0.0
@@ -50,19 +57,31 @@ class Labelling:
         return float(3 * (1 - dated / rate) * frames / self.counted.counts[state].sum())
 
 
+_EXCESS_BRIEF_STAYS = Cause(
+    "excess_brief_stays",
+    "Brief stays far outnumber what a constant rate gives, and the data cannot tell whether they "
+    "are real or noise. They were kept; {option} drops them.",
+)
+_STAYS_LOST_IN_WINDOW = Cause(
+    "stays_lost_in_window",
+    "Stays shorter than about {window:g} are lost in the window, which lengthens the dwell times.",
+)
+
+
 def label(view: View, timescale: float, options: Options, remarks: Remarks) -> Labelling:
-    """`timescale` is the shortest of the slow ones; it limits what counts as brief.
+    """Follow the view's states through the series, by the rule that suits their noise.
 
     A hidden chain is exact for jumps under independent noise, but takes a diffusing path's failed
     attempts for transitions. Cores are exact for diffusion, unless noise reaches from one to the
     next. With both at once, the chain reads means of as many frames as make them independent.
+    `timescale` is the shortest of the slow ones, and a stay under a tenth of it counts as brief.
     """
     series = view.series
     frames = min(np.nan_to_num(timescale / series.dt, nan=np.inf), series.frames)
     brief = min(frames / 10, series.frames / 100)
     if options.core or options.min_stay is not None:
         return _by_cores(view, brief, options, remarks)
-    offered = gauges(view)
+    offered = observables(view)
     if offered:
         readings = training_readings(series, offered[0])
         first = start_decoder(series, offered[0], readings, frames)
@@ -73,32 +92,32 @@ def label(view: View, timescale: float, options: Options, remarks: Remarks) -> L
     excess = excess_length(found.stays, brief)
     # A window's mean loses the stays that are shorter than it, and only the chain allows for that.
     blurred = view.window > max(brief / 4, 1) and not view.warning
-    gauge = next((each for each in offered if each.has_levels), None)
-    if (excess or blurred) and gauge and (fitted := _in_blocks(series, gauge, frames, brief)):
+    observable = next((each for each in offered if each.has_levels), None)
+    if (
+        (excess or blurred)
+        and observable
+        and (fitted := _in_blocks(series, observable, frames, brief))
+    ):
         return _by_chain(view, fitted, False, remarks)
     if excess:
-        remarks.warn(
-            "Brief stays far outnumber what a constant rate gives, and the data cannot tell "
-            f"whether they are real or noise. They were kept; {option('min_stay')} drops them."
-        )
+        remarks.warn(_EXCESS_BRIEF_STAYS(option=option("min_stay")))
     elif blurred:
-        remarks.warn(
-            f"Stays shorter than about {view.window * series.dt:g} are lost in the window, which "
-            "lengthens the dwell times."
-        )
+        remarks.warn(_STAYS_LOST_IN_WINDOW(window=view.window * series.dt))
     return found
 
 
-def _in_blocks(series: Series, gauge: Gauge, frames: float, brief: float) -> Decoder | None:
+def _in_blocks(
+    series: Series, observable: Observable, frames: float, brief: float
+) -> Decoder | None:
     """The chain on blocks long enough that scatter makes no transitions.
 
     The blocks are halved until brief stays come in excess or the rate rises. A smaller rise may
     have gone unnoticed, so the last block that passed is not used either.
     """
-    readings, ceiling = training_readings(series, gauge), np.inf
+    readings, ceiling = training_readings(series, observable), np.inf
     passed: list[Decoder] = []
     for block in reversed(doubling(1, max(int(2 * brief), 1))):
-        decoder = start_decoder(series, gauge, readings, frames, block)
+        decoder = start_decoder(series, observable, readings, frames, block)
         decoder = decoder.converged() if decoder else None
         exits = decoder.expected_counts().sum() if decoder else np.nan
         if decoder and exits <= ceiling and not excess_length(decoder.stays, brief / block):
@@ -132,9 +151,9 @@ def _by_cores(view: View, brief: float, options: Options, remarks: Remarks) -> L
 
 def _by_chain(view: View, decoder: Decoder, has_jumps: bool, remarks: Remarks) -> Labelling:
     assert view.partition
-    series, gauge, block = view.series, decoder.gauge, decoder.block
-    readings = stream(series, gauge.read, "Following states", block)
-    averaged = (part.averaged(block, gauge.periods) for part in readings)
+    series, observable, block = view.series, decoder.observable, decoder.block
+    readings = stream(series, observable.read, "Following states", block)
+    averaged = (part.averaged(block, observable.periods) for part in readings)
     tracker = decoder.follow(decoder.chain.posteriors(averaged))
     parts = _by_trajectory(series, tracker.stays(), block)
     stays = Stays.pooled(parts)

@@ -1,4 +1,4 @@
-"""The few numbers a frame from which a hidden chain reads its state."""
+"""Observables: the few functions of a frame from which a hidden Markov model infers its state."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,28 +9,46 @@ import numpy as np
 from koopman_escape.analysis.series.excerpt import Function
 from koopman_escape.analysis.series.view import View
 from koopman_escape.dictionaries.levels import Levels
-from koopman_escape.states.emissions import REACH, Emission, Frequencies, GaussianEmission
+from koopman_escape.states.hidden.categorical import CategoricalEmission
+from koopman_escape.states.hidden.emission import Emission
+from koopman_escape.states.hidden.gaussian import REACH, GaussianEmission
 
 _SAMPLE_POINTS = 25_000
+# Each angle adds a dimension to the emission, and the cost of its fit grows with their square.
 _MOST_ANGLES = 4
-_APART = 0.5  # standard deviations
+# States differ in an observable if their means are so many standard deviations apart.
+_APART = 0.5
+# Linear observables replace the eigenfunctions if they agree on this share of every state's frames.
+_AGREEMENT = 0.9
+# If every discrete value has this membership in some state, each is emitted by its state alone.
+# Otherwise every state starts with some weight on every value, since EM cannot raise a weight of 0.
+_CLEAR_MEMBERSHIP, _LEAST_WEIGHT = 0.9, 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class Observable:
+    """A function of the variables, with a first guess at its distribution in each state."""
+
     read: Function
+    """From values (variables, frames) to readings (dimensions, frames)."""
     periods: np.ndarray
+    """Of each dimension; infinite where it is no angle."""
     emission: Emission
-    """A first guess."""
+    """The start for EM."""
     shares: np.ndarray
     """The occupancies in the sample."""
     has_levels: bool
     """Whether the states differ in their mean reading, so that averaging tells them apart."""
     is_linear: bool = False
+    """Whether it is linear in the variables, and so keeps the size of their steps."""
 
 
-def gauges(view: View) -> list[Gauge]:
-    """The best first. The modes come last: they flatten the tails that weigh the evidence."""
+def observables(view: View) -> list[Observable]:
+    """The observables that tell the view's states apart, best first; none if a state is empty.
+
+    Prefer the raw variables. An eigenfunction saturates, which hides how far a frame lies from
+    each level.
+    """
     sample = view.survey.sample[:, :: -(-view.survey.sample.shape[1] // _SAMPLE_POINTS)]
     memberships = view.memberships(sample)
     known = np.isfinite(memberships[0])
@@ -39,29 +57,34 @@ def gauges(view: View) -> list[Gauge]:
     if len(np.unique(labels)) < len(memberships):
         return []
     unbounded = np.full(len(memberships) - 1, np.inf)
-    found = [_lumped(view.modes, sample, labels, unbounded)]
+    found = [_gaussian(view.modes, sample, labels, unbounded)]
     if view.levels:
-        return [_counted(view, view.levels, sample, memberships), *found]
+        return [_categorical(view, view.levels, sample, memberships), *found]
     if linear := _linear(view, sample, memberships):
         guessed = (linear.emission.densities(linear.read(sample)) * linear.shares).argmax(axis=1)
-        agrees = min(np.mean(guessed[labels == i] == i) for i in range(len(memberships))) > 0.9
+        agrees = (
+            min(np.mean(guessed[labels == i] == i) for i in range(len(memberships))) > _AGREEMENT
+        )
         if agrees or len(view.coordinates.kept) == 1 or (view.window > 1 and linear.has_levels):
             found.insert(0, linear)
     return found
 
 
-def _counted(view: View, levels: Levels, sample: np.ndarray, memberships: np.ndarray) -> Gauge:
+def _categorical(
+    view: View, levels: Levels, sample: np.ndarray, memberships: np.ndarray
+) -> Observable:
+    """The number of the value, for a series that takes only a few."""
+
     def read(values: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(view.modes(values)[0]), np.nan, levels.locate(values))[None]
 
-    # Unless some value lies between the states, each belongs to one of them alone.
-    clear = view.window == 1 and memberships.max(axis=0).min() > 0.9
-    weights = np.rint(memberships) if clear else memberships + 0.05
-    emission = Frequencies(np.ones((levels.size, 1))).refitted(read(sample), weights.T)
-    return Gauge(read, np.array([np.inf]), emission, memberships.mean(axis=1), False)
+    clear = view.window == 1 and memberships.max(axis=0).min() > _CLEAR_MEMBERSHIP
+    weights = np.rint(memberships) if clear else memberships + _LEAST_WEIGHT
+    emission = CategoricalEmission(np.ones((levels.size, 1))).refitted(read(sample), weights.T)
+    return Observable(read, np.array([np.inf]), emission, memberships.mean(axis=1), False)
 
 
-def _linear(view: View, sample: np.ndarray, memberships: np.ndarray) -> Gauge | None:
+def _linear(view: View, sample: np.ndarray, memberships: np.ndarray) -> Observable | None:
     """The linear discriminants of the variables, and the angles in which the states differ."""
     coordinates, labels = view.coordinates, memberships.argmax(axis=0)
     points = coordinates(sample)
@@ -84,13 +107,13 @@ def _linear(view: View, sample: np.ndarray, memberships: np.ndarray) -> Gauge | 
         return np.vstack([axes @ scaled[straight], scaled[angles] % (2 * np.pi)])
 
     periods = np.array([np.inf] * len(axes) + [2 * np.pi] * len(angles))
-    return replace(_lumped(read, sample, labels, periods), is_linear=True)
+    return replace(_gaussian(read, sample, labels, periods), is_linear=True)
 
 
-def _lumped(
+def _gaussian(
     function: Function, sample: np.ndarray, labels: np.ndarray, periods: np.ndarray
-) -> Gauge:
-    """Scale the readings so that the states span about 1."""
+) -> Observable:
+    """`function` with a Gaussian emission, centred and scaled so that the states span about 1."""
     points = function(sample)
     centres = GaussianEmission.around(points, labels, periods).centres
     origin = centres.mean(axis=0)[:, None]
@@ -104,7 +127,7 @@ def _lumped(
     points, periods = np.clip((points - origin) / scale[:, None], -REACH, REACH), periods / scale
     flat = np.where(np.isfinite(periods)[:, None], np.exp(1j * np.pi * points), points.clip(-3, 3))
     shares = np.bincount(labels) / len(labels)
-    return Gauge(
+    return Observable(
         read,
         periods,
         GaussianEmission.around(points, labels, periods),

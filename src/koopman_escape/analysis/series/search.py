@@ -14,20 +14,23 @@ from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.proxies import Proxy, proxies
 from koopman_escape.analysis.series.scan import scan_lags
 from koopman_escape.analysis.series.survey import survey
-from koopman_escape.analysis.series.two_level_test import faint_view
+from koopman_escape.analysis.series.two_level_test import two_level_view
 from koopman_escape.analysis.series.view import View
 from koopman_escape.dictionaries.levels import Levels
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.delays import extended, with_delays
 from koopman_escape.series.trajectories import Series
 from koopman_escape.states.partition import MAX_CROWDING, find_partition, partition
 
+# Each proxy costs a scan of lags, and is one more chance of a false find.
 _PROXIES_TRIED = 3
+# A variable with up to so many values gets a categorical emission in place of a Gaussian one.
 _FEW_VALUES = 24
 
 
 def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
-    """Of the user's variables, with the delayed copies that were asked for."""
+    """The view of the user's own variables, with any delayed copies that were asked for."""
     window, own = 1, len(series.names)
     if options.delays:
         spacing = _delay(series, options, remarks)
@@ -43,7 +46,8 @@ def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
     fits = scan_lags(series, dictionary, lags)
     for lag in options.lags:
         if round(lag / series.dt) not in fits:
-            remarks.warn(impossible_lag(lag, series) + " That lag is skipped.")
+            doubt = impossible_lag(lag, series)
+            remarks.warn(doubt.within(f"{doubt} That lag is skipped."))
     if not fits or (own_lag and own_lag not in fits):
         lag = options.lag or min(options.lags, default=series.dt)
         raise InputError(impossible_lag(lag, series) + " Check the lag and the gaps.")
@@ -59,8 +63,20 @@ def plain_view(series: Series, options: Options, remarks: Remarks) -> View:
     )
 
 
+_OVERLAPPING_STATES = Cause(
+    "overlapping_states",
+    "The two states overlap, and no gap in the spectrum confirms them. They rest on abrupt, "
+    "one-sided steps that one well would not give. Weak events may be miscounted, and dwell times "
+    "off by a third or more.",
+)
+
+
 def other_views(plain: View, options: Options) -> Iterator[View]:
-    """Those that show states, for when the plain one does not."""
+    """Views that show states, for when the plain one does not, from the strongest evidence down.
+
+    First come proxies with a gap in their own spectrum, then a proxy with clean jumps, then the
+    two-level test, and last the test for abrupt steps.
+    """
     longest = 1 if options.delays == 0 else max((plain.own_lag or plain.scan[-1].steps) // 4, 1)
     promising = proxies(plain, longest)[:_PROXIES_TRIED]
     for proxy in promising:
@@ -74,14 +90,10 @@ def other_views(plain: View, options: Options) -> Iterator[View]:
     # With little noise a polynomial resolves any drift of the levels, and puts that first.
     for proxy in [each for each in promising if each.is_clear and each.window == 1][:1]:
         yield from _halved(proxy, plain, MAX_CROWDING)
-    if faint := faint_view(plain):
-        yield faint
+    if two_levels := two_level_view(plain):
+        yield two_levels
     if abrupt := abrupt_proxy(plain, longest):
-        doubt = (
-            "The two states overlap, and no gap in the spectrum confirms them. They rest on "
-            "abrupt, one-sided steps that one well would not give. Weak events may be miscounted, "
-            "and dwell times off by a third or more."
-        )
+        doubt = _OVERLAPPING_STATES()
         yield from (replace(view, warning=doubt) for view in _halved(abrupt, plain, np.inf))
 
 
@@ -94,7 +106,7 @@ def _halved(proxy: Proxy, plain: View, crowding: float) -> Iterator[View]:
 
 
 def _through(proxy: Proxy, plain: View, degree: int | None) -> View | None:
-    """With a dictionary of the proxy alone, and as yet no partition."""
+    """A view whose dictionary is of the proxy alone, as yet without a partition."""
     span, unheard = proxy.window + proxy.reach, Remarks()
     mean = f"the mean over {proxy.window * plain.series.dt:g} of " if proxy.window > 1 else ""
     series = extended(plain.series, [mean + name for name in proxy.names], proxy, span)
@@ -114,7 +126,11 @@ def _through(proxy: Proxy, plain: View, degree: int | None) -> View | None:
 
 
 def _delay(series: Series, options: Options, remarks: Remarks) -> int:
-    """In frames. By default the copies together reach to where a fifth of the memory is lost."""
+    """The frames between delayed copies.
+
+    By default the copies together span the lag at which the first variable's autocorrelation has
+    fallen by a fifth.
+    """
     assert options.delays
     if series.labels:
         raise InputError(f"Named states cannot have delayed copies. Drop {option('delays')}.")

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.analysis.series.view import View
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import Remarks, option
 from koopman_escape.operators.fits import Fit
 from koopman_escape.operators.spectrum import Estimate
 from koopman_escape.operators.timescales import TOLERATED_BIAS, Decay
 
+# So many timescales are listed if they stand out from noise, or more if there are many states.
 _REPORTED = 5
+# The slope between two lags is noisier than one lag's timescale, so a smaller bias is accepted.
 _NOTABLE_BIAS = 0.02
 
 
@@ -29,7 +32,7 @@ class Timescale:
 def timescales(
     fits: dict[int, Fit], steps: int, slow_modes: int, view: View, remarks: Remarks
 ) -> list[Timescale]:
-    """Those that stand out from noise, and always the slow ones.
+    """The timescales of the slow modes, and of the further ones that stand out from noise.
 
     At a lag that the user chose they are −lag / log|σ|. Otherwise a slow one whose bias is
     measurable is replaced by the slope of log σ from half the lag, as it always is
@@ -70,15 +73,20 @@ def timescales(
     return found
 
 
+_CONVERGENCE_UNCHECKED = Cause(
+    "convergence_unchecked",
+    "Mode {mode} cannot be checked at twice the lag. Try a shorter {option}.",
+)
+
+
 def _check_convergence(decay: Decay, double: Fit | None, remarks: Remarks) -> bool:
+    """Whether the mode is seen to decay at the same rate up to twice the lag. Warns if not."""
     if double is None or double.modulus(decay.mode) < double.noise_floor:
-        remarks.warn(
-            f"Mode {decay.mode + 1} cannot be checked at twice the lag. "
-            f"Try a shorter {option('lag')}."
-        )
+        remarks.warn(_CONVERGENCE_UNCHECKED(mode=decay.mode + 1, option=option("lag")))
         return False
     if doubt := decay.unconverged(double):
-        remarks.warn(f"The {doubt}. Try another {option('lag')}, more variables or functions.")
+        advice = f"Try another {option('lag')}, more variables or functions."
+        remarks.warn(doubt.within(f"The {doubt}. {advice}"))
     return not doubt
 
 
