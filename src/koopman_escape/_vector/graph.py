@@ -102,6 +102,9 @@ class Graph:
 
 
 def _in_numpy(function: Callable[..., Any], arguments: list[Any], like: Any) -> Any:
+    if function is operator.pow and isinstance(arguments[1], float) and arguments[1] in (3, 4):
+        square = arguments[0] * arguments[0]  # NumPy's own power is a hundred times slower.
+        return square * (arguments[0] if arguments[1] == 3 else square)
     if function is operator.pow:  # Python's own floats would turn complex
         arguments = [np.asarray(arguments[0], like.dtype), arguments[1]]
     value = function(*arguments)

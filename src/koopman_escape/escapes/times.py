@@ -11,11 +11,12 @@ one on which p is 1/2, which is what φ₂ marks, and to the boundary of the bas
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from koopman_escape.chunks import GROUPS
+from koopman_escape.doubts import Doubt
 from koopman_escape.escapes.statistics import mean_time
 from koopman_escape.operators.spectrum import Estimate, jackknife_half_width
 from koopman_escape.states.network import Network
@@ -37,9 +38,10 @@ class Time:
     hi: float
     events: int = 0
     """The escapes or transitions behind it."""
-    flags: tuple[str, ...] = ()
+    flags: tuple[Doubt, ...] = ()
 
-    def flagged(self, *reasons: str) -> Self:
+    def flagged(self, *reasons: Any) -> Self:
+        """With these doubts too. Any that is empty, None or False is passed over."""
         return replace(self, flags=tuple(dict.fromkeys([*self.flags, *filter(None, reasons)])))
 
     @property

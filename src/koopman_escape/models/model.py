@@ -209,6 +209,12 @@ class Model:
         shifted = point[:, None, None] + np.multiply.outer(steps, _STENCIL)
         return _slope(np.moveaxis(self.drift(shifted), 2, 0), steps.diagonal())
 
+    def fastest_rates(self, states: np.ndarray) -> np.ndarray:
+        """The spectral radius of the drift's Jacobian at each of `states` (dimension, n)."""
+        with np.errstate(all="ignore"):
+            jacobians = np.nan_to_num(np.moveaxis(self.jacobian(states), -1, 0), posinf=0, neginf=0)
+        return np.abs(np.linalg.eigvals(jacobians)).max(axis=1)
+
     def derivative(self, function: Callable[[np.ndarray], np.ndarray], point: Any) -> np.ndarray:
         """Fourth-order central differences, along a new axis after the function's own."""
         point = np.asarray(point, dtype=float)

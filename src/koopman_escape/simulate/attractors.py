@@ -58,13 +58,6 @@ def _meets_target(model: Model, well: Well) -> bool:
     return bool(model.target and model.target(well.points.T).any())
 
 
-def fastest_rates(model: Model, states: np.ndarray) -> np.ndarray:
-    """The spectral radius of the drift's Jacobian at each of `states` (dimension, n)."""
-    with np.errstate(all="ignore"):
-        jacobians = np.nan_to_num(np.moveaxis(model.jacobian(states), -1, 0), posinf=0, neginf=0)
-    return np.abs(np.linalg.eigvals(jacobians)).max(axis=1)
-
-
 def _fixed(model: Model, point: np.ndarray) -> Attractor:
     jacobian, noise = model.jacobian(point), model.noise_at(point)
     rates = np.linalg.eigvals(jacobian)

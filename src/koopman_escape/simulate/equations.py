@@ -18,6 +18,7 @@ from koopman_escape.simulate.propagator import Propagator
 __all__ = ["NOISE_BLOCK", "WIDTH", "EquationPropagator", "propagator_of"]
 
 _STEPS_BETWEEN_SAMPLES = 2**16
+_VALUES_FOR_STIFFNESS = 8000  # Each Jacobian takes four calls of the drift for each variable.
 _MOST_TRUNCATED = 1e-3
 _LOOK_AHEAD = 0.4623
 """A path may touch the target between two steps. So the target is tested this share of a step
@@ -89,6 +90,10 @@ class EquationPropagator(Propagator):
             return self
         return propagator_of(self.model, dt, self._integrator, self._given_dtype)
 
+    def stiffness(self, states: np.ndarray) -> np.ndarray:
+        thinned = states[:, :: 1 + states.size // _VALUES_FOR_STIFFNESS].astype(float)
+        return self.model.fastest_rates(thinned[:, ~self.in_target(thinned)])
+
     def step_errors(
         self, states: np.ndarray, rng: np.random.Generator
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -129,7 +134,7 @@ class EquationPropagator(Propagator):
         if self.model.diffusion.formula:
             self._until_sample -= out.shape[-2] * stride
             if self._until_sample < 0:
-                self.sample(out[0] if width > WIDTH else out[:, :, :width])
+                self._sample(out[0] if width > WIDTH else out[:, :, :width])
 
     def step(self, position: Sequence[Any], normals: Sequence[Any]) -> list[Any]:
         """One step of a list of variables, from `self.normals` standard normal numbers."""
@@ -177,7 +182,11 @@ class EquationPropagator(Propagator):
             moved = integrator(drift, column, position, self.dt, kicks, forward)
         return rescaled(moved, model.conserved_lengths)
 
-    def sample(self, frames: np.ndarray) -> None:
+    def inspect(self, states: np.ndarray) -> None:
+        if self.model.diffusion.formula:
+            self._sample(states[:, None, ~self.in_target(states)])
+
+    def _sample(self, frames: np.ndarray) -> None:
         """Count truncated roots in a few frames, and less often as the count grows."""
         formula = self.model.diffusion.formula
         assert formula is not None

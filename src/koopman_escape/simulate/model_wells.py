@@ -5,7 +5,7 @@ import numpy as np
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.angles import refuse_undeclared_angles
-from koopman_escape.simulate.attractors import Attractor, attractors, fastest_rates
+from koopman_escape.simulate.attractors import Attractor, attractors
 from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.settling import UnsettledError, settled_wells
 from koopman_escape.simulate.wells import Well, Wells
@@ -29,6 +29,15 @@ class ModelWells(Wells):
             ]
         )
         """−γ + iω of the motions that a time step must resolve."""
+
+    def with_well(self, state: np.ndarray) -> "ModelWells | None":
+        """These wells and one more, in which `state` lies; None if it lies in no new one."""
+        try:
+            more = ModelWells(self.model.with_starts([*self.model.starts, state]))
+        except InputError:
+            return None
+        # A slow stretch of the way to the target leaves a well with no width in the end.
+        return more if not more.found[-1].is_fitted or len(more.points[-1]) > 1 else None
 
     def step_within(self, fraction: float, heating: float, exponent: float) -> float:
         """The longest step of Heun's method that meets two limits.
@@ -83,7 +92,7 @@ def _first_step(model: Model, start: np.ndarray, attractor: Attractor | None) ->
         np.abs(model.drift(start)).max() / length,
         (model.noise_at(start) ** 2).sum() / length**2,
     )
-    return _ROUGH_STEP / 2 / max(fastest_rates(model, start[:, None])[0], *(10 * np.array(motion)))
+    return _ROUGH_STEP / 2 / max(model.fastest_rates(start[:, None])[0], *(10 * np.array(motion)))
 
 
 def _refusal(model: Model, error: UnsettledError) -> InputError:

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import BaseModel
 
 from koopman_escape.errors import InputError
-from koopman_escape.simulate.attractors import fastest_rates
 from koopman_escape.simulate.equations import NOISE_BLOCK, WIDTH, EquationPropagator, propagator_of
 from koopman_escape.simulate.model_wells import ModelWells
 from koopman_escape.simulate.swarm import Swarm
@@ -56,7 +55,7 @@ class _Runs:
         thinned = paths[:, :: ceil(paths.shape[1] * self._wells.model.dimension / 4000)]
         return Pilot(
             escape_times=times,
-            fastest_rate=np.quantile(fastest_rates(self._wells.model, thinned), 0.95),
+            fastest_rate=np.quantile(self._wells.model.fastest_rates(thinned), 0.95),
             extent=self._extent.T.tolist(),
             step_seconds=self._step_seconds(),
         )

@@ -48,9 +48,16 @@ class Propagator(ABC):
     def check(self, states: np.ndarray) -> None:  # noqa: B027
         """Raise an InputError that names the cause if `states` show that a run has failed."""
 
+    def inspect(self, states: np.ndarray) -> None:  # noqa: B027
+        """Add to the `warnings` what `states`, which are typical of a run, give reason for."""
+
     def with_step(self, dt: float) -> Self:
         """The same model in other steps, if it has a choice."""
         return self
+
+    def stiffness(self, states: np.ndarray) -> np.ndarray:
+        """The fastest rate that a step must resolve, at an even sample of `states`."""
+        return np.zeros(1)
 
     def step_errors(
         self, states: np.ndarray, rng: np.random.Generator

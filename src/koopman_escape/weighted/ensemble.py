@@ -25,6 +25,13 @@ Resample = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From the walkers' states and weights to the parents and weights of the next ones."""
 
 
+class Aim(NamedTuple):
+    """From one well to any of some others, among which the target may be."""
+
+    source: int
+    targets: tuple[int, ...]
+
+
 class Look(NamedTuple):
     """The ensemble at one time."""
 
@@ -47,7 +54,7 @@ class Ensemble:
     def __init__(
         self, propagator: Propagator, wells: Wells, source: int, rng: np.random.Generator
     ) -> None:
-        self._propagator, self._wells, self._source, self._rng = propagator, wells, source, rng
+        self.propagator, self._wells, self._source, self._rng = propagator, wells, source, rng
         self._states = self._home = wells.points[source].T
         count = self._home.shape[1]
         self._weights, self._ages = np.full(count, 1 / count), np.zeros(count)
@@ -57,11 +64,11 @@ class Ensemble:
         states, weights, origins = self._states, self._weights, np.arange(len(self._weights))
         for _ in range(cycles):
             parents, weights = resample(states, weights)
-            states = self._propagator.advance(states, parents, steps, self._rng)
+            states = self.propagator.advance(states, parents, steps, self._rng)
             origins = origins.take(parents)
-        self._propagator.check(states)
-        ages = self._ages[origins] + cycles * steps * self._propagator.dt
-        look = Look(states, weights, self._wells.locate(self._propagator, states), ages, origins)
+        self.propagator.check(states)
+        ages = self._ages[origins] + cycles * steps * self.propagator.dt
+        look = Look(states, weights, self._wells.locate(self.propagator, states), ages, origins)
         self._states, self._weights = states.copy(), weights
         self._ages, arrived = np.where(look.places == NOWHERE, ages, 0), look.arrivals(self._source)
         homes = self._rng.integers(self._home.shape[1], size=len(arrived))

@@ -13,14 +13,14 @@ import numpy as np
 from koopman_escape.simulate.propagator import Propagator
 from koopman_escape.simulate.wells import NOWHERE, Wells
 from koopman_escape.weighted.ancestry import Ancestry, Path
-from koopman_escape.weighted.ensemble import Ensemble, Look
+from koopman_escape.weighted.ensemble import Aim, Ensemble, Look
 from koopman_escape.weighted.frame import Frame
 from koopman_escape.weighted.unlisted import Lookout
 
 DEEPEST = 650
 """exp(−depth) must be a floating-point number, with room for the walkers' weights below it."""
 _RUNG, _QUOTA = 1.5, 4  # a tail gets so many walkers for each fall by exp(rung) in probability
-_REGIONS, _REGION_AXES, _PRINCIPAL_AXES = int(__import__('os').environ.get('REG',200)), 4, 4
+_REGIONS, _REGION_AXES, _PRINCIPAL_AXES = 200, 4, 4
 # The floor falls by a factor e in each relaxation time, and by one more for every so many it has.
 _HASTE = 20
 _MARGIN = 7  # in log(weight): how far the floor goes below the best way found, to see the next best
@@ -45,12 +45,12 @@ class Exploration:
 def explore(
     propagator: Propagator,
     wells: Wells,
-    source: int,
-    targets: Sequence[int],
+    aim: Aim,
     rng: np.random.Generator,
     lookout: Lookout | None = None,
 ) -> Exploration:
-    """The ways from `source` to any of `targets`. A `lookout` may raise `UnlistedWellError`."""
+    """The ways out of a well. A `lookout` may raise `UnlistedWellError`."""
+    source, targets = aim
     relaxation, home = wells.relaxation_times[source], wells.points[source].T
     sample = propagator.bursts(home, _SAMPLE_RELAXATIONS * relaxation, rng, _SAMPLE // len(home.T))
     stayed = np.isin(wells.locate(propagator, sample), [source, NOWHERE])
@@ -60,7 +60,10 @@ def explore(
     visited, surveyed = [frame.sample], 0.0
     while not progress.is_done:
         # On the way up, the logarithm of the probability falls by about the depth in a relaxation.
-        steps = propagator.steps_in(relaxation / max(progress.floor * 0.7, 4))
+        interval = relaxation / max(progress.floor * 0.7, 4)
+        if propagator.dt > 2 * interval:
+            ensemble.propagator = propagator = propagator.with_step(propagator.dt / 2)
+        steps = propagator.steps_in(interval)
         tails.floor = np.exp(-progress.floor)
         look = ensemble.advance(tails, steps, _CYCLES)
         arrived = np.flatnonzero(np.isin(look.places, targets))

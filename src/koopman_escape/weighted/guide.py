@@ -15,8 +15,7 @@ from koopman_escape._vector import Network
 from koopman_escape.simulate.coordinates import unrolled
 
 _NEIGHBOURS = 4
-import os
-_POWER = float(os.environ.get('POW',.05))
+_POWER = 0.05
 """Neighbours are averaged in this power of q. In log q itself, one lost node would sink them all."""
 _MOST_ITERATIONS, _SETTLED = 20, 0.3  # of Newton's method, and its last change in log q
 
@@ -82,9 +81,9 @@ def solve_log_committor(
     at_ends: np.ndarray,
     anchors: Anchors,
     arrived: np.ndarray,
-    log_survival: np.ndarray,
+    log_weight: np.ndarray,
 ) -> np.ndarray:
-    """V at the nodes, from V(node) = log mean exp(V(end) + log_survival), and 0 where `arrived`.
+    """V at the nodes, from V(node) = log mean exp(V(end) + log_weight), and 0 where `arrived`.
 
     Each node has the same number of ends, which stand together. V is a first guess, known
     `at_nodes` and `at_ends`, plus a correction that is interpolated between the `anchors`. So the
@@ -100,7 +99,7 @@ def solve_log_committor(
     for _ in range(_MOST_ITERATIONS):
         added, slopes = anchors.at_ends(correction)
         is_free = ~arrived & (at_ends + added <= 1)  # q cannot pass 1, but for the estimate's noise
-        logs = np.where(is_free, at_ends + added, 1.0 - arrived) + log_survival
+        logs = np.where(is_free, at_ends + added, 1.0 - arrived) + log_weight
         peaks = logs.reshape(count, each).max(axis=1)
         tilts = np.exp(logs.reshape(count, each) - peaks[:, None])
         sums = tilts.sum(axis=1)
@@ -109,6 +108,7 @@ def solve_log_committor(
             break
         tilting = sparse.csr_array(((tilts / sums[:, None]).ravel() * is_free, *layout))
         chain = (anchors.averaging @ tilting @ slopes).toarray()
+        chain[chain < 1e-12] = 0  # Their products would be subnormal numbers, which are slow.
         system = (1 + 1e-6) * np.eye(anchors.count) - chain
         change = np.linalg.solve(system, anchors.averaging @ (values - at_nodes) - correction)
         correction += change

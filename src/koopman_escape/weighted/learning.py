@@ -14,25 +14,21 @@ import numpy as np
 
 from koopman_escape.simulate.coordinates import unrolled
 from koopman_escape.simulate.propagator import Propagator
-from koopman_escape.simulate.wells import NOWHERE, Wells
-from koopman_escape.weighted.ensemble import BIN_WIDTH, LOOK, Binning, bins_of
+from koopman_escape.simulate.wells import Wells
+from koopman_escape.weighted.bursts import steered_bursts
+from koopman_escape.weighted.ensemble import BIN_WIDTH, LOOK, Aim, Binning, bins_of
 from koopman_escape.weighted.exploring import Exploration
 from koopman_escape.weighted.guide import Anchors, Guide, solve_log_committor
 from koopman_escape.weighted.regression import blank_network, fitted
 
 LOG = logging.getLogger(__name__)
-# The variance of the change of log q between two resamplings, and along a burst.
-_BETWEEN_RESAMPLINGS, _ALONG_A_BURST = 1.5, float(__import__('os').environ.get('VAR',1.2))
-_STAGES = int(__import__('os').environ.get('ST',6))
+_BETWEEN_RESAMPLINGS = 1.5  # the variance of the change of log q, which splitting can make up for
 _QUOTA = 8  # walkers in a bin, before an ensemble is sized for its accuracy
-_NODES_A_LEVEL, _FEWEST_NODES, _MOST_NODES, _COPIES = 30, 1000, 5000, 32
-import os
-E=lambda k,v: float(os.environ.get(k,v))
-EVEN=E('EVEN',1)
-_ANCHORS = int(E('ANCH',700))
+_NODES_A_LEVEL, _FEWEST_NODES, _MOST_NODES = 30, 1000, 5000  # but more with more variables
+_ANCHORS = 700  # at which the correction is solved for, by a dense system
 _AXES = 4  # along which neighbours are sought, beside the guide itself
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 3, 8, 0.5  # the last is a round's change in log q
-_ITERATIONS = int(E('IT',300))  # of the network's fit, in each round
+_MOST_STAGES = 6  # of a burst. It has one more in each round, as the guide gets fit to steer it.
 _ARRIVALS, _PASSAGES, _MOST_PASSAGES = 200, 2, 8  # that a round's ensemble waits for
 _CLOUD = 2**14
 
@@ -44,6 +40,8 @@ class Learnt:
     """Walkers on their way out, of shape (dimension, n)."""
     speeds: np.ndarray
     """The variance of the change of log q a unit of time, in each bin."""
+    speed_at_target: float
+    """The same where walkers enter the model's target; 0 if they are past the barrier by then."""
 
     @property
     def guide(self) -> Guide:
@@ -51,30 +49,29 @@ class Learnt:
 
 
 class Learner:
-    """For the way from `source` to any of `targets`. `ways` are states on further ways out."""
+    """`ways` are states on further ways out than those that the `exploration` has found."""
 
     def __init__(
         self,
         propagator: Propagator,
         wells: Wells,
-        source: int,
-        targets: Sequence[int],
+        aim: Aim,
         exploration: Exploration,
         ways: Sequence[np.ndarray],
         rng: np.random.Generator,
     ) -> None:
         self._propagator, self._wells, self._rng = propagator, wells, rng
-        self._source, self._targets, self._frame = source, targets, exploration.frame
-        self._relaxation, self._visited = wells.relaxation_times[source], exploration.visited
-        self._passage = float(np.mean([np.ptp(path.times) for path in exploration.paths]))
-        self._passage = max(self._passage, self._relaxation)
+        self._aim, self._frame = aim, exploration.frame
+        self._relaxation, self._visited = wells.relaxation_times[aim.source], exploration.visited
+        self.passage = float(np.mean([np.ptp(path.times) for path in exploration.paths]))
+        self.passage = max(self.passage, self._relaxation)
         self._known = [np.hstack([path.states for path in exploration.paths]), *ways]
         self._depth = max(exploration.depth, 2.0)
         self._round, self._coarse = 0, propagator
-        self._lag = self._passage / self._depth / E('LAG',2)
+        self._lag = self.passage / self._depth / 2
         variables = len(self._frame.covariance)
         levels = max(_NODES_A_LEVEL * self._depth, _FEWEST_NODES)
-        self._nodes = int(min(E('NOD',1)*levels * np.sqrt(variables), _MOST_NODES))
+        self._nodes = int(min(levels * np.sqrt(variables), _MOST_NODES))
 
     def learn(self) -> Learnt:
         known = self._sample(self._known, _CLOUD)
@@ -83,13 +80,13 @@ class Learner:
         guide, _ = self._improved(None, self._spread([known], _CLOUD, 2 * lag), lag)
         learnt = self._measured(guide, known)
         for round_ in range(1, _MOST_ROUNDS + 1):
-            depth, (learnt, change) = learnt.guide.depth, self.refined(learnt)
+            depth, (learnt, change) = learnt.guide.depth, self._refined(learnt)
             change = max(change, abs(learnt.guide.depth - depth) / (2 + 0.2 * depth))
             if round_ >= _FEWEST_ROUNDS and change < _SETTLED:
                 break
         return self._measured(learnt.guide, self._cloud(learnt.binning))
 
-    def refined(self, learnt: Learnt) -> tuple[Learnt, float]:
+    def _refined(self, learnt: Learnt) -> tuple[Learnt, float]:
         """One more round, and how much it changed the guide."""
         cloud = self._cloud(learnt.binning)
         lag = np.clip(learnt.binning.interval, self._lag / 4, self._lag / 2)
@@ -100,11 +97,11 @@ class Learner:
         """The states of an ensemble, once its walkers arrive."""
         parts, arrivals, interval = [], 0, binning.schedule(self._propagator)[2]
         for count, look in enumerate(
-            binning.looks(self._propagator, self._wells, self._source, self._rng), 1
+            binning.looks(self._propagator, self._wells, self._aim.source, self._rng), 1
         ):
             parts.append(look.states[:, self._rng.integers(len(look.weights), size=512)])
-            arrivals += np.isin(look.places, self._targets).sum()
-            passages = count * interval / self._passage
+            arrivals += np.isin(look.places, self._aim.targets).sum()
+            passages = count * interval / self.passage
             if passages > (_PASSAGES if arrivals >= _ARRIVALS else _MOST_PASSAGES) and count > 12:
                 break
         return self._sample(parts[len(parts) // 3 :], _CLOUD)
@@ -124,7 +121,7 @@ class Learner:
         others = self._spread([self._visited] * 3 + [self._frame.sample], part, lag)
         pool = np.hstack([rising, around, others])
         levels = guide(pool) if guide else np.zeros(pool.shape[1])
-        chances = 1 / crowding(self._places(cloud)(pool, levels), _ANCHORS) ** EVEN
+        chances = 1 / _crowding(self._places(cloud)(pool, levels), _ANCHORS)
         # Past the barrier there is little to learn.
         chances *= np.where(levels > -0.1, 0.2, 1)
         keys = self._rng.exponential(size=len(chances)) / chances
@@ -140,13 +137,13 @@ class Learner:
         """A better guide, and how much it differs."""
         nodes, periods = self._scattered(guide, cloud, self._lag), self._propagator.periods
         self._round += 1
-        own = self._wells.locate(self._propagator, nodes) == self._source
+        own = self._wells.locate(self._propagator, nodes) == self._aim.source
         values = self._solved(guide, cloud, nodes, lag)
         depth = -np.median(values[own]) if own.any() else self._depth
         depth = float(np.clip(depth, BIN_WIDTH, 2 * self._depth + 10))
         points = unrolled(nodes, periods)
         start = guide.network if guide else blank_network(points, self._rng)
-        better = Guide(fitted(start, points, values, depth, _ITERATIONS), periods, depth)
+        better = Guide(fitted(start, points, values, depth), periods, depth)
         change = _reshaping(guide(cloud), better(cloud)) if guide else np.inf
         misfit = np.median(np.abs(better(nodes) - np.clip(values, -depth, 0)))
         LOG.info("lag %.3g: depth %.1f, misfit %.2f, change %.2f", lag, depth, misfit, change)
@@ -157,31 +154,13 @@ class Learner:
     ) -> np.ndarray:
         """log q at the nodes."""
         place = self._places(cloud)
-        ends, arrived, log_survival = self._bursts(guide, nodes, lag)
+        stages = min(self._round, _MOST_STAGES)
+        ends, arrived, log_weights = steered_bursts(
+            self._propagator, self._wells, self._aim, guide, nodes, (lag, stages), self._rng
+        )
         at_nodes, at_ends = (guide(x) if guide else np.zeros(x.shape[1]) for x in (nodes, ends))
         anchors = Anchors(place(nodes, at_nodes), place(ends, at_ends), _ANCHORS)
-        return solve_log_committor(at_nodes, at_ends, anchors, arrived, log_survival)
-
-    def _bursts(self, guide: Guide | None, nodes: np.ndarray, lag: float) -> tuple[np.ndarray, ...]:
-        """Their ends, whether they arrived, and the logarithm of their weights.
-
-        On a steep slope no plain burst of some length ends above its start. So once there is a
-        guide, a node's bursts are resampled toward it on the way, and carry weights that undo that.
-        """
-        propagator, ends = self._propagator, np.repeat(nodes, _COPIES, axis=1)
-        arrived, log_weights = np.zeros(len(ends.T), bool), np.zeros(len(ends.T))
-        time = propagator.steps_in(lag) * propagator.dt
-        for stage in range(min(self._round, _STAGES)):
-            if stage and guide:
-                parents, log_weights = _tilted(guide(ends) * ~arrived, log_weights, self._rng)
-                ends, arrived = ends[:, parents], arrived[parents]
-            ends = propagator.bursts(ends, time, self._rng)
-            places = self._wells.locate(propagator, ends)
-            arrived |= np.isin(places, self._targets)
-            # Settling takes a relaxation time, 2/5 of it in the core, so q in the source is about
-            # rate × that time. A slight loss elsewhere keeps q defined in a trap.
-            log_weights -= np.where(places == NOWHERE, 1e-3, 2.5) * ~arrived * time / self._relaxation
-        return ends, arrived, log_weights
+        return solve_log_committor(at_nodes, at_ends, anchors, arrived, log_weights)
 
     def _places(self, cloud: np.ndarray) -> Callable[[np.ndarray, Any], np.ndarray]:
         """Between states that are alike in the guide, and in the directions that the ways take."""
@@ -198,35 +177,26 @@ class Learner:
         """Set the interval and the quotas from how fast log q diffuses."""
         propagator, before = self._propagator, guide(cloud)
         bins, count = bins_of(guide, before)
-        interval = self._passage / max(4 * guide.depth, 8)
+        interval = self.passage / max(4 * guide.depth, 8)
         for _ in range(2):
             time = propagator.steps_in(interval / 3) * propagator.dt
-            changes = guide(propagator.bursts(cloud, time, self._rng)) - before
+            changes = guide(ends := propagator.bursts(cloud, time, self._rng)) - before
             with np.errstate(invalid="ignore"):
                 speeds = np.bincount(bins, changes**2, count) / np.bincount(bins, None, count) / time
-            typical = np.fmax(np.nanmedian(speeds), 1 / self._passage)
-            interval = min(_BETWEEN_RESAMPLINGS / typical, self._passage / 8)
+            typical = np.fmax(np.nanmedian(speeds), 1 / self.passage)
+            interval = min(_BETWEEN_RESAMPLINGS / typical, self.passage / 8)
         halvings = np.clip(np.ceil(np.log2(self._coarse.dt / interval / 1.5)), 0, 4)
         self._propagator = self._coarse.with_step(self._coarse.dt / 2**halvings)
         # The variance of the flux is least with walkers in proportion to 1/√speed.
         speeds = np.clip(np.nan_to_num(speeds, nan=typical), typical / 36, 4 * typical)
         look = max(LOOK * self._relaxation, interval)
-        return Learnt(Binning(guide, _QUOTA * np.sqrt(typical / speeds), interval, look), cloud, speeds)
+        binning = Binning(guide, _QUOTA * np.sqrt(typical / speeds), interval, look)
+        entering = propagator.in_target(ends) & ~propagator.in_target(cloud)
+        at_target = float(np.mean(changes[entering] ** 2) / time) if entering.any() else 0.0
+        return Learnt(binning, cloud, speeds, at_target)
 
 
-def _tilted(
-    levels: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's bursts, drawn in proportion to weight × exp(level): parents and log weights."""
-    logs = (levels + log_weights).reshape(-1, _COPIES)
-    peaks, rows = logs.max(axis=1, keepdims=True), np.arange(len(logs))[:, None]
-    sums = np.exp(logs - peaks).cumsum(axis=1)
-    marks = (np.arange(_COPIES) + rng.random(rows.shape)) / _COPIES + rows
-    parents = np.searchsorted((sums / sums[:, -1:] + rows).ravel(), marks.ravel())
-    return parents, np.repeat(peaks + np.log(sums[:, -1:] / _COPIES), _COPIES) - levels[parents]
-
-
-def crowding(places: np.ndarray, boxes: int) -> np.ndarray:
+def _crowding(places: np.ndarray, boxes: int) -> np.ndarray:
     """How many of `places` (axes, n) share a box with each, when about so many are occupied."""
     side, mixing = np.ptp(places, axis=1).max(), 1009 ** np.arange(len(places))
     for _ in range(30):

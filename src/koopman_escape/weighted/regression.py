@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from koopman_escape._vector import SECOND_LAYER, Network, smooth_ramp
 from koopman_escape.simulate.coordinates import deviations
 
+_ITERATIONS = 300
 _DECAY = 0.02  # of the squared weights, against the sum of the errors
 _OUTLIER = 1.0  # in log q: larger errors count by their size, and not by its square
 
@@ -25,7 +26,7 @@ def blank_network(points: np.ndarray, rng: np.random.Generator) -> Network:
 
 
 def fitted(
-    start: Network, points: np.ndarray, values: np.ndarray, depth: float, iterations: int
+    start: Network, points: np.ndarray, values: np.ndarray, depth: float
 ) -> Network:
     """Least squares from the weights of `start`. Beyond −`depth` or 0, any value will do."""
     inputs = _with_ones(((points.T - start.origin) * start.scale).T.astype(np.float32))
@@ -37,7 +38,8 @@ def fitted(
     hidden = [_with_ones(np.zeros((len(w) - 1, len(values)), "f4")) for w in (start.second, start.last)]
 
     def layers(weights: np.ndarray) -> list[np.ndarray]:
-        first, second, last = np.split(weights, ends)
+        # The weights of an idle unit decay to subnormal numbers, which are slow.
+        first, second, last = np.split(weights * (np.abs(weights) > 1e-6), ends)
         return [first.reshape(start.first.shape), second.reshape(start.second.shape), last * unit]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -54,7 +56,7 @@ def fitted(
         return float((size - _OUTLIER).sum(dtype=float) + _DECAY / 2 * weights @ weights), gradient
 
     weights = np.concatenate([start.first.ravel(), start.second.ravel(), start.last / unit])
-    options = {"maxiter": iterations, "maxcor": 12, "ftol": 0, "gtol": 0}
+    options = {"maxiter": _ITERATIONS, "maxcor": 12, "ftol": 0, "gtol": 0}
     first, second, last = layers(minimize(loss, weights, jac=True, method="L-BFGS-B", options=options).x)
     return replace(start, first=first, second=second, last=last)
 

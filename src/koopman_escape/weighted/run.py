@@ -1,119 +1,137 @@
-"""Rates and times between the wells of a model from weighted ensembles, however rare they are."""
+"""Rates and times of a model from weighted ensembles, however rare its escapes are."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
-from koopman_escape.analysis.weighted_plan import Effort, make_plan
-from koopman_escape.operators.guide import Guide
-from koopman_escape.simulate.annealing import unlisted_well
-from koopman_escape.simulate.weighted import Dynamics
 
-from koopman_escape.errors import option
+from koopman_escape import workers
+from koopman_escape.asymptotics.ways_out import ways_out
+from koopman_escape.doubts import Cause, Doubt
+from koopman_escape.errors import InputError, option
 from koopman_escape.progress import progress
-from koopman_escape.simulate.scales import Scales
-from koopman_escape.weighted.flux import TRAP, Flux, Rates, estimate_rates
+from koopman_escape.simulate.equations import propagator_of
+from koopman_escape.simulate.model_wells import ModelWells, two_digits
+from koopman_escape.simulate.seeds import stream_seed
+from koopman_escape.weighted.flux import Flux
+from koopman_escape.weighted.guide import Guide
+from koopman_escape.weighted.planning import Plan, make_plan
+from koopman_escape.weighted.rates import Layout, Rates, estimate_rates
+from koopman_escape.weighted.routes import Effort
+from koopman_escape.weighted.scouting import Scout
+from koopman_escape.weighted.unlisted import UnlistedWellError
 
-_LEARNING_STEP, _LEARNING_HEATING = 0.1, 0.02
+_LEARNING_STEP, _LEARNING_HEATING, _USUAL_DEPTH = 0.1, 0.02, 20
+_MOST_ADDED = 12  # wells
 _POINTS_A_WELL = 1500
+
+LONG_STEP = Cause(
+    "long_step",
+    "the time step of {dt:g} may change the rates by {percent:.2g} %; shorten {option}, or leave it "
+    "out to have it chosen",
+)
 
 
 @dataclass(frozen=True, eq=False)
-class WeightedTimes(Rates):
-    """The result of `weighted_times`."""
+class Memberships:
+    """The chance that each of some states (dimension, n) settles in each well, or in the target."""
 
-    steps: int
-    """All that were made, those for the guides included."""
-    dt: float
     guides: tuple[Guide | None, ...]
-    """For each well, the log of the chance to reach another before settling in it."""
-    sample: np.ndarray
-    """States on the ways out of the wells and back, where the guides hold: (dimension, n)."""
+    """For each well, the log of the chance to get anywhere else before settling in it."""
+    has_target: bool
 
-    def memberships(self, points: np.ndarray) -> np.ndarray:
-        """The chance that each of `points` (dimension, n) settles in each well: (wells, n)."""
-        nothing = np.zeros(points.shape[1])
-        stays = np.array([-np.expm1(guide(points)) if guide else nothing for guide in self.guides])
-        stays += 1e-9
-        return stays / stays.sum(axis=0)
-
-
-def weighted_times(scales: Scales, seed: int, **effort: Any) -> WeightedTimes:
-    """Learn a guide for each well from short bursts, and measure the flux along it.
-
-    With weight that reaches another well returned to well i, the steady flux into well j is the
-    rate k[i, j]. The keywords are the fields of `Effort`.
-
-    >>> from koopman_escape import Model
-    >>> model = Model.from_functions(lambda x: x - x**3, noise=0.1, starts=[-1, 1])
-    >>> result = weighted_times(Scales(model), seed=1, tolerance=0.1)
-    >>> f"{result.timescales[0].value:.0e}", result.flags
-    ('1e+22', ())
-    """
-    run = WeightedRun(scales, seed, Effort(**effort))
-    return run.result(run.fluxes(range(run.effort.replicas)))
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        nothing = np.zeros(states.shape[1])
+        stays = np.array([-np.expm1(guide(states)) if guide else nothing for guide in self.guides])
+        if self.has_target:
+            stays = np.vstack([stays, np.maximum(1 - stays.sum(axis=0), 0)])
+        return np.asarray((stays + 1e-9) / (stays + 1e-9).sum(axis=0))
 
 
 class WeightedRun:
-    """`weighted_times` in its steps, for replicas that run in separate jobs."""
+    """A plan, its replicas and their result, in steps that may run as separate jobs.
 
-    def __init__(self, scales: Scales, seed: int, effort: Effort) -> None:
-        self.effort, self.steps, self._scales = effort, 0, scales
-        coarse = scales.heun_step(_LEARNING_STEP, _LEARNING_HEATING)
-        with progress("Learning the ways out", 0, "steps") as self._bar:
-            self._coarse = Dynamics(scales, coarse, self._count, None if effort.float32 else float)
-            self.plan = make_plan(self._coarse, seed, effort)
-        clouds = [learnt.cloud[:, :_POINTS_A_WELL] for learnt in self.plan.guides.values()]
-        self._rising = np.hstack([scales.centres.T, *clouds])
-        if not scales.model.is_additive:
-            self.plan.dynamics.propagator.sample(self._rising[:, None])
+    With weight that reaches another well returned to well i, the steady flux into well j is the
+    rate k[i, j]. `wells` are those that were given, and then any that were met on the way.
 
-    def _count(self, steps: int) -> None:
-        self.steps += steps
-        self._bar.update(steps)
+    >>> from koopman_escape import Model
+    >>> model = Model.from_functions(lambda x: x - x**3, noise=0.1, starts=[-1, 1])
+    >>> run = WeightedRun(ModelWells(model), 1, Effort(tolerance=0.1))
+    >>> f"{run.rates(run.fluxes(range(16))).timescales[0].value:.0e}"
+    '1e+22'
+    """
+
+    def __init__(self, wells: ModelWells, seed: int, effort: Effort) -> None:
+        self.wells, self.effort, self._seed, listed = wells, effort, seed, len(wells)
+        while not isinstance(plan := self._planned(), Plan):
+            more = self.wells.with_well(plan.state)
+            if not more or len(more) > listed + _MOST_ADDED:
+                raise InputError(
+                    f"{wells.model.name} has over {_MOST_ADDED} wells without a start. If a variable "
+                    "is an angle, give `periods`. Otherwise give starts or a `target` that lie nearer."
+                )
+            self.wells = more
+        self.plan, self.layout = plan, Layout(listed, len(self.wells) - listed, wells.has_target)
+        clouds = [learnt.cloud[:, :_POINTS_A_WELL] for learnt in plan.guides.values()]
+        self._rising = np.hstack([self.wells.centres.T, *clouds])
+        plan.propagator.inspect(self._rising)
 
     @property
-    def doubts(self) -> list[str]:
-        """Those about the time step, which concern every time."""
-        dynamics, bias = self.plan.dynamics, self.plan.step_bias
-        long_step = (
-            f"the time step of {dynamics.dt:g} may change the rates by {100 * bias:.2g} %, which "
-            f"falls with its square; shorten {option('dt')}, or leave it out to have it chosen"
-        )
-        return [long_step] * bool(bias > self.effort.tolerance / 2) + dynamics.propagator.warnings
+    def doubts(self) -> list[Doubt]:
+        """Those that concern every time."""
+        plan, doubts = self.plan, [*self.plan.doubts, *self.plan.propagator.warnings]
+        if plan.step_bias > self.effort.tolerance / 2:
+            percent = 100 * plan.step_bias
+            doubts.append(LONG_STEP(dt=plan.propagator.dt, percent=percent, option=option("dt")))
+        return doubts
+
+    @property
+    def memberships(self) -> Memberships:
+        guides = {well: learnt.guide for well, learnt in self.plan.guides.items()}
+        return Memberships(tuple(map(guides.get, range(len(self.wells)))), self.wells.has_target)
 
     def fluxes(self, replicas: Iterable[int]) -> list[Flux]:
         """Run the replicas with these numbers, for one flux a route."""
         numbers, plan = list(replicas), self.plan
-        total = len(numbers) * sum(route.steps(plan.dynamics) for route in plan.routes)
-        with progress("Weighted ensembles", total, "steps") as self._bar:
-            runs = [plan.replica(number) for number in numbers]
-        return [Flux.joined(parts) for parts in zip(*runs, strict=True)]
+        tasks = [(route, number) for route in plan.routes for number in numbers]
+        with progress("Weighted ensembles", len(tasks), "replicas") as bar:
+            sharing = workers.available()
 
-    def result(self, fluxes: Sequence[Flux]) -> WeightedTimes:
-        wells, doubts = range(len(self._scales)), self.doubts
-        rates = estimate_rates(fluxes, len(wells), doubts)
-        if any(TRAP in flag for flag in rates.flags):
-            point = unlisted_well(self._coarse, np.random.default_rng(self.plan.seed))
-            if point is not None:
-                doubts.append(
-                    f"the well at {(point.round(4) + 0.0).tolist()} has no start; add one there"
-                )
-                rates = estimate_rates(fluxes, len(wells), doubts)
-        guides = {well: learnt.binning.guide for well, learnt in self.plan.guides.items()}
-        return WeightedTimes(
-            **vars(rates),
-            steps=self.steps,
-            dt=self.plan.dynamics.dt,
-            guides=tuple(map(guides.get, wells)),
-            sample=self._sample(),
-        )
+            def run(task: int) -> Flux:
+                flux = plan.replica(*tasks[task])
+                if task % sharing == 0:  # The other workers keep pace with this one.
+                    bar.update(min(sharing, len(tasks) - task))
+                return flux
 
-    def _sample(self) -> np.ndarray:
-        parts, rng = [self._rising], np.random.default_rng(self.plan.seed)
+            runs = workers.mapped(run, range(len(tasks)))
+        return [Flux.joined(runs[k : k + len(numbers)]) for k in range(0, len(runs), len(numbers))]
+
+    def rates(self, fluxes: Sequence[Flux]) -> Rates:
+        return estimate_rates(fluxes, self.layout, self.doubts)
+
+    def sample(self) -> np.ndarray:
+        """States on the ways out of the wells and back, where the guides hold: (dimension, n)."""
+        parts, rng = [self._rising], self._stream("sample", 0)
         for share in (0.05, 0.1, 0.2):
-            steps = self._coarse.steps_in(share * self._scales.relaxation_time)
-            parts.append(self._coarse.bursts(parts[-1], 1, steps, 1.0, rng))
-        sample = np.hstack(parts)
-        return sample[:, np.isfinite(sample).all(axis=0)]
+            time = share * self.wells.relaxation_time
+            parts.append(self.plan.propagator.bursts(parts[-1], time, rng))
+        return np.hstack(parts)
+
+    def _stream(self, purpose: str, number: int) -> np.random.Generator:
+        parameters = self.wells.model.parameters
+        return np.random.default_rng(stream_seed(self._seed, "weighted", purpose, parameters, number))
+
+    def _planned(self) -> Plan | UnlistedWellError:
+        wells, dtype = self.wells, None if self.effort.float32 else float
+        dt = two_digits(wells.step_within(_LEARNING_STEP, _LEARNING_HEATING, _USUAL_DEPTH))
+        scout = Scout(
+            propagator_of(wells.model, min(dt, self.effort.dt or dt), dtype=dtype),
+            wells,
+            is_new_well=lambda state: wells.with_well(state) is not None,
+            least_action=partial(ways_out, wells.model),
+        )
+        try:
+            return make_plan(scout, self._stream, self.effort)
+        except UnlistedWellError as error:
+            return error

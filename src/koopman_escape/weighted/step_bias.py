@@ -4,34 +4,53 @@ To first order the change of log(rate) is the error that a step makes in the mea
 relative to the committor, summed along a typical way out. It grows with the barrier.
 """
 
-import numpy as np
-from koopman_escape.simulate.annealing import Learnt
-from koopman_escape.simulate.weighted import BIN_WIDTH, Dynamics
+from collections.abc import Sequence
 
-from koopman_escape.simulate.equations import EquationPropagator
+import numpy as np
+
+from koopman_escape.simulate.propagator import Propagator
+from koopman_escape.weighted.ensemble import BIN_WIDTH, bins_of
+from koopman_escape.weighted.learning import Learnt
 
 _STRETCHES = 4
+_BIAS_IN_TOLERANCE = 1 / 16
+_AT_THE_TARGET = 0.25
+"""The share of the variance of a step's change in log q by which a target is missed, at most."""
 
 
-def step_bias(dynamics: Dynamics, learnt: Learnt, rng: np.random.Generator) -> np.ndarray:
+def step_bias(propagator: Propagator, learnt: Learnt, rng: np.random.Generator) -> np.ndarray:
     """log(simulated rate / true rate), in parts from the foot of the barrier to its top."""
-    guide, points, dt = learnt.binning.guide, list(learnt.cloud), dynamics.dt
-    whole, half = (
-        dynamics.propagator,
-        EquationPropagator(dynamics.model, "heun", dt / 2, dynamics.propagator.dtype),
-    )
-    before, errors = guide(learnt.cloud), 0.0
-    first, second = rng.standard_normal((2, whole.normals, len(before)))
-    # Swapping and negating the noise cancels the terms whose mean is zero.
-    for a, b in ((first, second), (second, first), (-first, -second), (-second, -first)):
-        coarse = guide(np.array(whole.step(points, list((a + b) / np.sqrt(2)))))
-        fine = guide(np.array(half.step(half.step(points, list(a)), list(b))))
-        errors = errors + (np.exp(coarse - before) - np.exp(fine - before)) / 4
-    count = len(learnt.speeds)
-    bins = np.clip((before + guide.depth) / BIN_WIDTH, 0, count - 1).astype(int)
-    means = np.bincount(bins, np.nan_to_num(errors), count) / np.bincount(
-        bins, minlength=count
-    ).clip(1)
+    guide, dt, before = learnt.guide, propagator.dt, learnt.guide(learnt.cloud)
+    changes = [
+        np.exp(guide(coarse) - before) - np.exp(guide(fine) - before)
+        for coarse, fine in propagator.step_errors(learnt.cloud, rng)
+    ]
+    errors = np.nan_to_num(np.mean(changes, axis=0)) if changes else np.zeros(len(before))
+    bins, count = bins_of(guide, before)
+    means = np.bincount(bins, errors, count) / np.bincount(bins, minlength=count).clip(1)
     # On the way out log q rises at half its speed of diffusion. Two half steps keep ¼ of the error.
     parts = means / dt * BIN_WIDTH / (learnt.speeds / 2) * 4 / 3
     return np.array([part.sum() for part in np.array_split(parts, _STRETCHES)])
+
+
+def bias_bound(propagator: Propagator, guides: Sequence[Learnt], rng: np.random.Generator) -> float:
+    """Parts of opposite sign may cancel, but each is known only to about a third."""
+    parts = [step_bias(propagator, learnt, rng) for learnt in guides]
+    inside = max((abs(each.sum()) + np.abs(each).sum() / 3 for each in parts), default=0.0)
+    return float(inside + propagator.dt * _target_bias(guides))
+
+
+def fine_step(
+    propagator: Propagator, guides: Sequence[Learnt], tolerance: float, rng: np.random.Generator
+) -> float:
+    """A step, no longer than the propagator's own, whose bias is small beside the `tolerance`."""
+    dt = min([propagator.dt, *(each.binning.interval for each in guides)])
+    allowed = _BIAS_IN_TOLERANCE * tolerance
+    dt = min(dt, 2 * allowed / max(_target_bias(guides), 1e-300))
+    bias = bias_bound(propagator.with_step(dt), guides, rng) - dt * _target_bias(guides)
+    return float(f"{dt * np.sqrt(allowed / max(bias, allowed)):.2g}")
+
+
+def _target_bias(guides: Sequence[Learnt]) -> float:
+    """For each unit of the step. It matters where the target lies on the slope of the barrier."""
+    return _AT_THE_TARGET * max((each.speed_at_target for each in guides), default=0.0)
