@@ -8,9 +8,9 @@ from koopman_escape.asymptotics.paths import (
 )
 from koopman_escape.reference.budget import error_budget
 from koopman_escape.reference.geometry import line_distances
+from koopman_escape.reference.scope import unsolvable
 from koopman_escape.reference.solution import COARSE, RESOLUTION, solve
 from koopman_escape.reference.stopping import killed_process, mean_first_passage
-from koopman_escape.reference.wells import unsolvable
 
 __all__ = [
     "COARSE",

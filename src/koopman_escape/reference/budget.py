@@ -7,10 +7,11 @@ import xarray as xr
 
 from koopman_escape.asymptotics import theory
 from koopman_escape.asymptotics.paths import require_plane
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError
 from koopman_escape.io.netcdf import TIME
 from koopman_escape.models.model import Model
-from koopman_escape.reference.datasets import disagreement, labelled
+from koopman_escape.reference.datasets import Comparison, doubted, labelled
 from koopman_escape.reference.domain import check_resolution, survey_of
 from koopman_escape.reference.generator import discretise
 from koopman_escape.reference.grid import Grid
@@ -19,8 +20,14 @@ from koopman_escape.reference.modes import Modes, leading_modes, slow_modes
 from koopman_escape.reference.passage import LINE_RESOLUTION, SHALLOW, Killed, kill, look_warning
 from koopman_escape.reference.projection import project_on_polynomials
 from koopman_escape.reference.switching import distinct_wells
+from koopman_escape.reference.wells import require_no_target
 
 _TOLERANCE = 0.03  # the second grid's error is several times the first's
+_RUNG_TIMES = Comparison("unresolved_rung", "times of rung {rung}", _TOLERANCE)
+_EDMD_TIMES = Comparison("unresolved_edmd_time", "EDMD times", _TOLERANCE)
+_SAME_SIGN = Cause(
+    "mode_keeps_sign", "The {rung} φ₂ does not have opposite signs at the two attractors."
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,7 @@ def error_budget(
     The `*_error` are changes on a second grid, and the attribute `warning` says what is doubtful.
     """
     require_plane(model)
+    require_no_target(model, "The error budget")
     if any(model.periods):
         raise InputError("The error budget's polynomials do not suit angles. Leave it out.")
     if len(model.starts) != 2:
@@ -86,11 +94,11 @@ def error_budget(
     notes = look_warning(model, look)
     for rung, time in fine.escapes.items():
         if np.isnan(time):
-            notes.append(f"The {rung} φ₂ does not have opposite signs at the two attractors.")
+            notes.append(_SAME_SIGN(rung=rung))
         else:
             change = np.array(check.escapes[rung] / time - 1)
-            notes += disagreement(f"times of rung {rung}", change, _TOLERANCE)
-    notes += disagreement("EDMD times", edmd_check[1:] / edmd[1:] - 1, _TOLERANCE)
+            notes += _RUNG_TIMES(change, rung=rung)
+    notes += _EDMD_TIMES(edmd_check[1:] / edmd[1:] - 1)
     return labelled(
         {
             "rung": ("rung", rungs, "last change made", "1"),
@@ -107,7 +115,7 @@ def error_budget(
         degree=degree,
         lag=lag,
         resolution=resolution,
-        warning=" ".join(notes),
+        **doubted(notes),
     )
 
 

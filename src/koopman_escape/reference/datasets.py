@@ -1,12 +1,14 @@
 """What every dataset of the reference carries: labels, and a word when it cannot be trusted."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.io.netcdf import described
-from koopman_escape.reference.grid import Grid
 
 
 def labelled(variables: dict[str, tuple[Any, Any, str, str]], **attributes: Any) -> xr.Dataset:
@@ -15,19 +17,34 @@ def labelled(variables: dict[str, tuple[Any, Any, str, str]], **attributes: Any)
     return xr.Dataset(labelled_variables, attrs=attributes)
 
 
-def axes_of(grid: Grid) -> dict[str, tuple[Any, Any, str, str]]:
+def axes_of(axes: Sequence[np.ndarray]) -> dict[str, tuple[Any, Any, str, str]]:
     """The entries for `labelled` of a grid's axes: x, and y in the plane."""
-    names = zip("xy", ("first variable", "second variable"), grid.axes, strict=False)
+    names = zip("xy", ("first variable", "second variable"), axes, strict=False)
     return {name: (name, axis, long_name, "1") for name, long_name, axis in names}
 
 
-def density_unit(grid: Grid) -> str:
-    return "1/length" if len(grid.axes) == 1 else "1/area"
+def density_unit(axes: Sequence[np.ndarray]) -> str:
+    return "1/length" if len(axes) == 1 else "1/area"
 
 
-def disagreement(subject: str, relative_errors: np.ndarray, tolerance: float) -> list[str]:
-    """One warning if a relative error is above `tolerance` or not a number; otherwise none."""
-    worst = np.abs(relative_errors).max(initial=0)
-    if worst <= tolerance:
-        return []
-    return [f"The {subject} differ by {100 * worst:.2g} % between two grids: raise the resolution."]
+def doubted(doubts: Sequence[Doubt]) -> dict[str, str]:
+    """The attributes `warning` and `warning_codes`. Both are text, which any netCDF file holds."""
+    codes = dict.fromkeys(doubt.code for doubt in doubts)
+    return {"warning": " ".join(doubts), "warning_codes": " ".join(codes)}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A check that two grids agree on some numbers, and the cause of doubt if they do not."""
+
+    code: str
+    subject: str
+    tolerance: float
+
+    def __call__(self, relative_errors: Any, **facts: Any) -> list[Doubt]:
+        """One doubt if a relative error is above the tolerance or not a number; otherwise none."""
+        worst = float(np.abs(relative_errors).max(initial=0))
+        if worst <= self.tolerance:
+            return []
+        advice = " differ by {percent:.2g} % between two grids: raise the resolution."
+        return [Cause(self.code, f"The {self.subject}{advice}")(percent=100 * worst, **facts)]

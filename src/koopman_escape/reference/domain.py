@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from koopman_escape.asymptotics import theory
+from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.reference.generator import coefficients, discretise
@@ -19,6 +20,12 @@ _LEAST_PASS = 6.0  # shallow wells need the same room as deep ones for their fas
 _SURVEY_NODES = 90
 _HUGE = 1e100  # a coefficient beyond this counts as not finite
 _LINE_FACTOR = 10  # one variable gets this many times the nodes of an axis in the plane
+
+REFLECTED = Cause(
+    "reflected_at_undefined_states",
+    "The process comes up to states where the drift or the noise is not finite, and is "
+    "reflected there: define both beyond them.",
+)
 
 Height = Callable[[np.ndarray], np.ndarray]  # about −log(density), at points (dimension, n)
 
@@ -57,7 +64,7 @@ class Survey:
         spacing /= _nodes_across(self.model, resolution)
         grid = Grid.covering(_bounds(self.grid, visited), spacing, self.grid.angles)
         low = grid.solid(self.grid.interpolate(self.depth, grid.points) < depth)
-        return grid.restricted(grid.connected(low & _is_defined(self.model, grid.points), home))
+        return grid.restricted(grid.connected(low & is_defined(self.model, grid.points), home))
 
     def grid_pair(self, resolution: float, depth: float = DEPTH) -> tuple[Grid, Grid]:
         """A grid, and a coarser one on a smaller region that shows up both kinds of error."""
@@ -67,15 +74,12 @@ class Survey:
         """A smooth, rough −log(density) at the nodes (n,), zero at the pass between the wells."""
         return np.nan_to_num(self.grid.interpolate(self.depth, grid.points), nan=self.depth.max())
 
-    def wall_warning(self) -> list[str]:
+    def wall_warning(self) -> list[Doubt]:
         """One warning if the process comes up to states where its equation has no value."""
         walled = ndimage.binary_dilation(~self.grid.inside)[self.grid.inside]
         if self.depth[walled].min(initial=np.inf) > -np.log(2e-3):
             return []
-        return [
-            "The process comes up to states where the drift or the noise is not finite, and is "
-            "reflected there: define both beyond them."
-        ]
+        return [REFLECTED()]
 
 
 def check_resolution(resolution: int) -> None:
@@ -101,7 +105,7 @@ def survey_of(model: Model, height: Height | None = None) -> Survey:
     for _ in range(10):
         spacing = np.diff(box)[:, 0] / _nodes_across(model, _SURVEY_NODES)
         grid = Grid.covering(box, spacing, list(periods))
-        grid = grid.restricted(grid.connected(_is_defined(model, grid.points), wells[0].point))
+        grid = grid.restricted(grid.connected(is_defined(model, grid.points), wells[0].point))
         heights = _log_rarity(model, grid) if height is None else height(grid.points)
         zero = max(_pass_height(grid, heights, wells), heights.min() + _LEAST_PASS)
         needed = _bounds(grid, grid.connected(heights - zero < DEPTH, wells[0].point))
@@ -146,7 +150,8 @@ def _nodes_across(model: Model, resolution: float) -> float:
     return resolution * (_LINE_FACTOR if model.dimension == 1 else 1)
 
 
-def _is_defined(model: Model, points: np.ndarray) -> np.ndarray:
+def is_defined(model: Model, points: np.ndarray) -> np.ndarray:
+    """Whether the drift and the noise are finite at each of `points`."""
     with np.errstate(all="ignore"):
         drift, covariance = coefficients(model, points)
     return (np.abs(drift) < _HUGE).all(axis=0) & (np.abs(covariance) < _HUGE).all(axis=(0, 1))

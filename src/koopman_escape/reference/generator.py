@@ -8,6 +8,7 @@ the grid's own edge reflects, and the zero line of a level function absorbs, at 
 between the nodes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +21,10 @@ from koopman_escape.asymptotics.action import covariance_at
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.reference.grid import Grid
+
+# A field whose zero line absorbs. Or a function of points (dimension, m) and a step (dimension,),
+# which gives the share of the step at which each is absorbed, or NaN.
+Boundary = np.ndarray | Callable[[np.ndarray, np.ndarray], np.ndarray] | None
 
 
 @dataclass(frozen=True)
@@ -34,18 +39,19 @@ class Generator:
 
     @cached_property
     def matrix(self) -> sparse.csc_array:
-        loss = self.jumps.sum(axis=1) + self._absorption
+        loss = self.jumps.sum(axis=1) + self.absorption
         return (self.jumps - sparse.diags_array(loss)).tocsc()
 
     @cached_property
-    def _absorption(self) -> np.ndarray:
+    def absorption(self) -> np.ndarray:
+        """The rate (n,) at which each node is left for the absorbing line."""
         return np.bincount(self.exit_nodes, self.exit_weights, self.jumps.shape[0])
 
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """L u for a real u, summed as differences so that a plateau adds no rounding error."""
         rows, columns = self.jumps.coords
         terms = self.jumps.data * (vector[columns] - vector[rows])
-        return np.bincount(rows, terms, len(vector)) - self._absorption * vector
+        return np.bincount(rows, terms, len(vector)) - self.absorption * vector
 
     def resolvent(self, shift: float = 0.0) -> SuperLU:
         """The factors of shift − L."""
@@ -89,7 +95,7 @@ def coefficients(model: Model, points: np.ndarray, dt: float = 0) -> tuple[np.nd
 
 
 def discretise(
-    model: Model, grid: Grid, reach: int, dt: float = 0, level: np.ndarray | None = None
+    model: Model, grid: Grid, reach: int, dt: float = 0, level: Boundary = None
 ) -> Generator:
     """The generator of a model, or of its Euler–Maruyama scheme with the step `dt`."""
     return assemble(grid, *coefficients(model, grid.points, dt), reach, level)
@@ -100,13 +106,34 @@ def assemble(
     drift: np.ndarray,
     covariance: np.ndarray,
     reach: int,
-    level: np.ndarray | None = None,
+    level: Boundary = None,
 ) -> Generator:
     """drift·∇ + ½ covariance:∇∇ with stencils of `reach` nodes a side, of order 2·reach − 1.
 
     The field `level` is positive on the grid's nodes. The process is absorbed where it falls to
-    zero between a node and a neighbour outside, and reflected at any other edge.
+    zero between a node and a neighbour outside, and reflected at any other edge. A function in
+    its place says itself where that happens.
     """
+    parts = [
+        _along(grid, np.array(way), speed, spread, reach, level)
+        for way, speed, spread in directions(grid, drift, covariance)
+    ]
+    rows, columns, drifting, spreading, ends = (
+        np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
+    )
+    # Beside an absorbing line, a drift away from it could cancel a node's rate of leaving and make
+    # it a trap. More diffusion at those few nodes prevents that.
+    gain, loss = -np.bincount(rows, drifting), np.bincount(rows, spreading)
+    weights = drifting + spreading * np.maximum(1, gain / _nonzero(0.7 * loss))[rows]
+    stays, size = columns >= 0, drift.shape[1]
+    jumps = sparse.coo_array((weights[stays], (rows[stays], columns[stays])), (size, size))
+    return Generator(grid, jumps, rows[~stays], weights[~stays], ends)
+
+
+def directions(
+    grid: Grid, drift: np.ndarray, covariance: np.ndarray
+) -> list[tuple[tuple[int, ...], np.ndarray, np.ndarray]]:
+    """The generator as a sum of speed·∂ + spread·∂² along steps between nodes."""
     drift = drift / grid.spacing[:, None]
     diffusion = covariance / (2 * np.outer(grid.spacing, grid.spacing)[..., None])
     still = np.zeros(drift.shape[1])
@@ -122,26 +149,10 @@ def assemble(
             ((1, 1), still, np.maximum(mixed, 0)),
             ((1, -1), still, np.maximum(-mixed, 0)),
         ]
-    parts = [
-        _along(grid, np.array(way), speed, spread, reach, level)
-        for way, speed, spread in lines
-        if speed.any() or spread.any()
-    ]
-    rows, columns, drifting, spreading, ends = (
-        np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
-    )
-    # Beside an absorbing line, a drift away from it could cancel a node's rate of leaving and make
-    # it a trap. More diffusion at those few nodes prevents that.
-    gain, loss = -np.bincount(rows, drifting), np.bincount(rows, spreading)
-    weights = drifting + spreading * np.maximum(1, gain / _nonzero(0.7 * loss))[rows]
-    stays = columns >= 0
-    jumps = sparse.coo_array((weights[stays], (rows[stays], columns[stays])), (len(still),) * 2)
-    return Generator(grid, jumps, rows[~stays], weights[~stays], ends)
+    return [(way, speed, spread) for way, speed, spread in lines if speed.any() or spread.any()]
 
 
-def gradient(
-    grid: Grid, vectors: np.ndarray, reach: int, level: np.ndarray | None = None
-) -> np.ndarray:
+def gradient(grid: Grid, vectors: np.ndarray, reach: int, level: Boundary = None) -> np.ndarray:
     """Gradients (k, dimension, n) of vectors (k, n), which are 0 where the field `level` is."""
     slopes = []
     for way, step in zip(np.eye(len(grid.axes), dtype=int), grid.spacing, strict=True):
@@ -168,7 +179,7 @@ def _along(
     speed: np.ndarray,
     spread: np.ndarray,
     reach: int,
-    level: np.ndarray | None,
+    level: Boundary,
 ) -> tuple[np.ndarray, ...]:
     """Rows, columns (−1: absorbed), weights of speed·∂ and of spread·∂², and absorbing points."""
     line = _stencils(grid, way, reach, level)
@@ -184,7 +195,7 @@ def _along(
     return rows, columns, first[place, rows], second[place, rows], ends
 
 
-def _stencils(grid: Grid, way: np.ndarray, reach: int, level: np.ndarray | None) -> _Stencils:
+def _stencils(grid: Grid, way: np.ndarray, reach: int, level: Boundary) -> _Stencils:
     nodes_behind, behind = _walk(grid, -way, reach, level)
     nodes_ahead, ahead = _walk(grid, way, reach, level)
     nodes, all_offsets = (
@@ -220,7 +231,7 @@ def _stencils(grid: Grid, way: np.ndarray, reach: int, level: np.ndarray | None)
 
 
 def _walk(
-    grid: Grid, way: np.ndarray, reach: int, level: np.ndarray | None
+    grid: Grid, way: np.ndarray, reach: int, level: Boundary
 ) -> tuple[np.ndarray, np.ndarray]:
     """Node numbers and distances (reach, n) of the points met along `way`; distance 0 for none."""
     places = np.add(np.nonzero(grid.inside), reach)
@@ -230,7 +241,12 @@ def _walk(
     met = numbers[path]
     open_ = np.logical_and.accumulate(met >= 0)
     distances = np.where(open_, steps, 0.0)[1:]
-    if level is not None:
+    if callable(level):
+        step, node = np.nonzero(open_[:-1] & ~open_[1:])
+        stride = way * grid.spacing
+        shares = level(grid.points[:, node] + np.outer(stride, step), stride)
+        distances[step, node] = np.nan_to_num(step + np.maximum(shares, 1e-4))
+    elif level is not None:
         heights = grid.padded(level, reach, outside=np.nan)[path]
         step, node = np.nonzero(open_[:-1] & (heights[1:] <= 0))
         before, after = heights[step, node], heights[step + 1, node]

@@ -11,6 +11,7 @@ from koopman_escape.models.model import Model
 from koopman_escape.reference.datasets import labelled
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.levels import Level, distance_to, evaluate, zero_crossings
+from koopman_escape.reference.wells import require_no_target
 
 
 def line_distances(
@@ -25,6 +26,7 @@ def line_distances(
     Both are infinite if `learnt` has no zero on the grid.
     """
     require_plane(model)
+    require_no_target(model, "A line distance")
     if len(model.starts) != 2:
         raise InputError(f"Line distances need two wells, not {len(model.starts)}.")
     density = solution["density"].transpose("x", "y").values

@@ -81,6 +81,14 @@ class Grid:
         field = self._unrolled(self.field(vector), _SEAM)
         return ndimage.map_coordinates(field, self._index(points), order=1, cval=np.nan)
 
+    def value_at(self, vector: np.ndarray, point: np.ndarray) -> float:
+        """The value at `point` of a cubic fitted to the nearest nodes, also beside an edge."""
+        steps = self.steps_from(point)
+        near = np.argsort(np.linalg.norm(steps, axis=0))[: 5 ** len(steps)]
+        powers = np.array([each for each in np.ndindex((4,) * len(steps)) if sum(each) < 4])
+        terms = (steps[:, near].T[:, None] ** powers).prod(axis=2)
+        return float(np.linalg.lstsq(terms, vector[near], rcond=None)[0][0])
+
     def resample(self, vectors: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Cubic interpolation of vectors (k, n) to `points` (dimension, m)."""
         return np.array([self.spline(vector)(points) for vector in vectors])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigs
 
 from koopman_escape.asymptotics import theory
+from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.reference.generator import Generator, discretise, with_fixed_values
@@ -22,6 +23,11 @@ SHALLOW = 10.0
 LINE_RESOLUTION = 100
 _REACH = 5
 _SHORT_LOOK = 0.25  # in units of 1/λ_u
+_RARE_LOOKS = Cause(
+    "rare_looks",
+    "A look every {look:g} is longer than {share}/λ_u = {longest:.2g}, so moving the line outward "
+    "accounts for it only roughly.",
+)
 
 
 @dataclass(frozen=True)
@@ -121,15 +127,12 @@ def line_error(fine: Any, coarse: Any, resolution: int) -> np.ndarray:
     return np.abs(fine - coarse) + 0.5 * np.abs(fine) / resolution**2
 
 
-def look_warning(model: Model, look: float) -> list[str]:
+def look_warning(model: Model, look: float) -> list[Doubt]:
     """One warning if the drift moves the process too far between looks for `kill`; else none."""
     rate = max((saddle.rate for saddle in theory.saddles(model)), default=0)
     if look * rate <= _SHORT_LOOK:
         return []
-    return [
-        f"A look every {look:g} is longer than {_SHORT_LOOK}/λ_u = {_SHORT_LOOK / rate:.2g}, so "
-        "moving the line outward accounts for it only roughly."
-    ]
+    return [_RARE_LOOKS(look=look, share=_SHORT_LOOK, longest=_SHORT_LOOK / rate)]
 
 
 def committors(model: Model, grid: Grid) -> np.ndarray:

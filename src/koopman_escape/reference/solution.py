@@ -5,19 +5,31 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.io.netcdf import RATE, TIME
 from koopman_escape.models.model import Model
 from koopman_escape.reference import weak
-from koopman_escape.reference.datasets import axes_of, density_unit, disagreement, labelled
+from koopman_escape.reference.datasets import Comparison, axes_of, density_unit, doubted, labelled
 from koopman_escape.reference.domain import Survey, check_resolution, survey_of
 from koopman_escape.reference.generator import Generator, discretise
 from koopman_escape.reference.modes import Modes, leading_modes, transfer, unit_scale
 from koopman_escape.reference.switching import REACH, Switching, Times, solve_directly
+from koopman_escape.reference.targets import solve_to_target
 
 RESOLUTION = 90
 COARSE = 52
-_SLOW_TOLERANCE, _TOLERANCE = 2e-3, 1e-2  # of the slow rates, and of all else
+_TOLERANCE = 1e-2  # of all but the slow rates
+_SLOW_RATES = Comparison("unresolved_slow_rates", "slow rates", 2e-3)
+_FAST_RATES = Comparison("unresolved_fast_modes", "fast eigenvalues", _TOLERANCE)
+_EXIT_TIMES = Comparison("unresolved_first_passage", "first-passage times", _TOLERANCE)
+_NOT_CONVERGED = Cause(
+    "spectrum_not_converged",
+    "The spectrum did not converge: raise the resolution or lower `count`.",
+)
+_NO_SWITCHING_MODE = Cause(
+    "no_switching_mode", "No mode of its own marks the switching: check `starts`, or raise `count`."
+)
 _FAST_EDGE_ERROR = 1e-4  # what the grid's edge may add to a fast eigenvalue unseen by the second
 _FAST_DEPTH = 6.0  # faster Koopman modes grow outward, and feel the grid's edge beyond this
 _UNKNOWN = np.nan * (1 + 1j)
@@ -29,7 +41,10 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     The grid has about `resolution`² nodes in the plane; at weak noise it is refined until the rates
     settle. `count` modes are returned, one more if that completes a conjugate pair. Every `*_error`
     rests on the change on a second grid, and the attribute `warning` is empty unless one is too
-    large. The attribute `note` says why a value is NaN. docs/reference.md has the conventions.
+    large; `warning_codes` has its codes. The attribute `note` says why a value is NaN.
+
+    With a `target`, `tau` is the mean time to it from the first well, and the density and the first
+    mode are those of the process that is killed there. docs/reference.md has the conventions.
 
     >>> from koopman_escape import Model
     >>> line = Model.from_functions(drift=lambda x, p: x - x**3, noise=0.1, starts=[-1, 1])
@@ -40,6 +55,8 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     if not wells < count <= 60:
         raise InputError(f"`count` is {count}. Ask for {wells + 1} to 60 modes.")
     check_resolution(resolution)
+    if model.target is not None:
+        return solve_to_target(model, resolution, count)
     is_weak = weak.is_weak(model)
     survey = survey_of(model, weak.height_of(model)) if is_weak else survey_of(model)
     grid = survey.make_grid(resolution)
@@ -50,12 +67,12 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     slow = route(survey, generator, rough, resolution)
     fast, fast_errors = _fast_modes(generator, rough, len(slow.modes.values))
 
-    remarks = Remarks(warnings=survey.wall_warning())
-    remarks.warnings += disagreement("slow rates", np.array(slow.relative_error), _SLOW_TOLERANCE)
+    remarks, doubts = Remarks(), survey.wall_warning()
+    doubts += _SLOW_RATES(slow.relative_error)
     if slow.modes.values[1].real >= 0 or not (rough.converged or is_weak):
-        remarks.warn("The spectrum did not converge: raise the resolution or lower `count`.")
+        doubts.append(_NOT_CONVERGED())
     if len(slow.modes.values) > wells:
-        remarks.warn("No mode of its own marks the switching: check `starts`, or raise `count`.")
+        doubts.append(_NO_SWITCHING_MODE())
     if np.isnan(slow.exit_times.values).any():
         remarks.note("`first_passage` is NaN for a well whose basin's boundary was not found.")
     dwell_times = _vouched_for(slow.dwell_times, "dwell_time", remarks)
@@ -68,8 +85,7 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
             remarks.note("Fast modes that the grid does not resolve at this noise are NaN.")
     else:
         known = exit_times.relative_errors[~np.isnan(exit_times.values)]
-        remarks.warnings += disagreement("fast eigenvalues", relative, _TOLERANCE)
-        remarks.warnings += disagreement("first-passage times", known, _TOLERANCE)
+        doubts += _FAST_RATES(relative) + _EXIT_TIMES(known)
 
     values = np.concatenate([[0], slow.modes.values[1:], np.where(doubtful, _UNKNOWN, fast.values)])
     errors = np.concatenate([[0], slow.errors[1:], np.where(doubtful, np.nan, fast_errors)])
@@ -77,11 +93,11 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     right[np.isnan(values)] = left[np.isnan(values)] = _UNKNOWN
     koopman, densities = grid.field(right, _UNKNOWN), grid.field(left, 0)
     chances = np.where(slow.trusted, slow.committors.clip(0, 1), np.nan)
-    space, per_area = tuple(axes_of(grid)), density_unit(grid)
+    space, per_area = tuple(axes_of(grid.axes)), density_unit(grid.axes)
     gap = np.abs(values[1].real)
     return labelled(
         {
-            **axes_of(grid),
+            **axes_of(grid.axes),
             "mode": ("mode", np.arange(1, len(values) + 1), "mode number", "1"),
             "well": ("well", np.arange(wells), "well number", "1"),
             "eigenvalue": ("mode", values, "eigenvalue", RATE),
@@ -98,7 +114,7 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
             "dwell_time_error": ("well", dwell_times.errors, "error of dwell_time", TIME),
         },
         resolution=resolution,
-        warning=" ".join(remarks.warnings),
+        **doubted(doubts),
         note=" ".join(remarks.notes),
     )
 

@@ -33,26 +33,34 @@ class Well:
         return np.sqrt(np.diag(self.covariance))
 
 
-def unsolvable(model: Model) -> str:
-    """Why `solve` does not apply to a model, as a clause; empty if it does.
+class Unsolvable(InputError):
+    """The refusal of a model. `reason` is the clause that `unsolvable` returns."""
 
-    >>> from koopman_escape import Model
-    >>> unsolvable(Model("double_well"))
-    ''
-    >>> unsolvable(Model("hidden_well"))
-    'it needs a model of one or two variables'
-    """
-    wells = _find_wells(model)
-    return wells if isinstance(wells, str) else ""
+    def __init__(self, model: Model | str, reason: str = "", remedy: str = "") -> None:
+        # Unpickling passes the finished message alone.
+        super().__init__(
+            model
+            if isinstance(model, str)
+            else f"The reference cannot solve {model.name}, as {reason}. {remedy}"
+        )
+        self.reason = reason
+
+
+def require_no_target(model: Model, subject: str) -> None:
+    """Refuse a model whose process ends at a target, and so has no switching mode φ₂."""
+    if model.target is not None:
+        raise InputError(
+            f"{subject} is about the switching between two wells, and {model.name} ends at a "
+            "`target`. Use `solve` or `killed_process`, or give two starts and no target."
+        )
 
 
 def wells_of(model: Model) -> tuple[Well, ...]:
     """The attractor of each start. Refuses a model that is `unsolvable`."""
     wells = _find_wells(model)
     if isinstance(wells, str):
-        raise InputError(
-            f"The reference cannot solve {model.name}, as {wells}. Check `starts` and `noise`, "
-            "or use the estimates from data."
+        raise Unsolvable(
+            model, wells, "Check `starts` and `noise`, or use the estimates from data."
         )
     return wells
 
@@ -65,7 +73,8 @@ def core_levels(model: Model, points: np.ndarray) -> np.ndarray:
     """
     wells, levels = wells_of(model), []
     for well in wells:
-        room = min(_gap(model, well, other) for other in wells if other is not well) / 4
+        gaps = [_gap(model, well, other) for other in wells if other is not well]
+        room = min(gaps, default=np.inf) / 4
         whiten = np.linalg.inv(np.linalg.cholesky(well.covariance))
         level = np.full(points.shape[1], np.inf)
         for centre in well.orbit.T:
