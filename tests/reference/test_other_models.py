@@ -149,4 +149,27 @@ def test_reasons_for_leaving_a_model_out():
 
 def test_a_wall_where_the_drift_ends_is_flagged():
     model = Model.from_functions(lambda x: x - x**3 + 0 * np.log(1.1 - x), 0.3, [-1, 1])
-    assert "not finite" in reference.solve(model, count=3).attrs["warning"]
+    attributes = reference.solve(model, count=3).attrs
+    assert "not finite" in attributes["warning"]
+    assert "reflected_at_undefined_states" in attributes["warning_codes"].split()
+
+
+def test_unsolvable_foresees_what_the_grid_cannot_resolve():
+    def notched(state):  # a ridge along x = 0, with a narrow pass far from the wells
+        x, y = state
+        notch = 0.75 * np.exp(-(((y - 1) / 0.08) ** 2) / 2)
+        return 4 * x * (1 - x**2) * (1 - notch), -y - (1 - x**2) ** 2 * notch * (y - 1) / 0.08**2
+
+    def beads(state, p):
+        return state - state**3 + p.spring * (state[::-1] - state)
+
+    ridge = Model.from_functions(notched, np.sqrt(0.05), [(-1, 0), (1, 0)])
+    assert "too narrow" in reference.unsolvable(ridge)
+    with pytest.raises(InputError, match="too narrow"):
+        reference.solve(ridge)
+    soft, stiff = (
+        Model.from_functions(beads, np.sqrt(0.06), [(-1, -1), (1, 1)], {"spring": spring})
+        for spring in (10, 1000)
+    )
+    assert reference.unsolvable(soft) == ""
+    assert "wider than a step" in reference.unsolvable(stiff)

@@ -1,12 +1,12 @@
 """What follows from the equations of a model of one or two variables, computed without sampling."""
 
-from koopman_escape.asymptotics.paths import (
+from koopman_escape.reference.budget import error_budget
+from koopman_escape.reference.curves import (
     basin_boundary,
     full_prefactor,
     instanton,
     relaxation_path,
 )
-from koopman_escape.reference.budget import error_budget
 from koopman_escape.reference.geometry import line_distances
 from koopman_escape.reference.scope import unsolvable
 from koopman_escape.reference.solution import COARSE, RESOLUTION, solve

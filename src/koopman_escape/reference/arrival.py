@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigs
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from koopman_escape.doubts import Doubt
 from koopman_escape.models.model import Model
@@ -13,17 +13,17 @@ from koopman_escape.reference.chart import Chart
 from koopman_escape.reference.domain import REFLECTED, is_defined
 from koopman_escape.reference.generator import Generator, assemble
 from koopman_escape.reference.grid import Grid
-from koopman_escape.reference.reconnaissance import REGION_DEPTH, Condition, terrain_of
+from koopman_escape.reference.terrain import REGION_DEPTH, Condition, terrain_of
 from koopman_escape.reference.traps import PinnedFactors
-from koopman_escape.reference.wells import Unsolvable, core_levels, wells_of
+from koopman_escape.reference.wells import core_levels, refusal, wells_of
 
 _REACH = 5
 _GROWTH, _MOST_GRIDS = 1.3, 6  # each grid has 1.3 times the resolution of the last
-_MOST_NODES = 70_000  # their factors take some seconds and a gigabyte
+_MOST_NODES = 780  # for each unit of the resolution; 70,000 nodes take some seconds and a gigabyte
 _NODES_A_STEP = {1: 1 / 9, 2: 1 / 65}  # by dimension, for each unit of the resolution
 _SETTLED = 2e-3  # the relative error at which refining ends
 _EDGE_ERROR = 2e-5  # what the region's edge may add, unseen by the grid before
-_BISECTIONS = 40
+_BISECTIONS = 30
 
 
 @lru_cache(maxsize=16)
@@ -49,7 +49,8 @@ class Arrival:
     def generator(self) -> Generator:
         with np.errstate(all="ignore"):
             states = self.chart.states(self.region.points)
-            free = ~self.stops(states) & is_defined(self.model, states)
+            free = ~self.stops(states)
+            free[free] = is_defined(self.model, states[:, free])
             if self.well is not None:
                 start = self.region.restricted(free).nearest(self._wells[:, self.well])
                 free = self.region.connected(free, self.region.points[:, free][:, start])
@@ -61,7 +62,7 @@ class Arrival:
     def mean_time(self) -> float:
         """T at the attractor, where L T = −1 and T = 0 on the set's boundary."""
         if not len(self.generator.exit_nodes):
-            raise Unsolvable(
+            raise refusal(
                 self.model,
                 "it needs a target that a grid can resolve, and no node lies in this one",
                 "Widen the `target`.",
@@ -80,7 +81,12 @@ class Arrival:
             inverse = LinearOperator(
                 (size, size), lambda u: self._factors.solve(u / scale, side), dtype=float
             )
-            values, vectors = eigs(inverse, k=1, v0=guess, ncv=8, tol=1e-9)
+            if not np.isfinite(guess).all():
+                return np.nan, np.full(size, np.nan)
+            try:
+                values, vectors = eigs(inverse, k=1, v0=guess, ncv=8, tol=1e-9, maxiter=50)
+            except ArpackError:  # as for a row of equal wells, whose eigenvalues all but coincide
+                return np.nan, np.full(size, np.nan)
             # One more product restores the tails, which Arnoldi's method knows only to rounding.
             return values[0].real, inverse @ (vectors[:, 0] / vectors[:, 0].sum()).real
 
@@ -177,7 +183,7 @@ def refine(
 
     coarse = 50 / terrain.chart.steps.min()
     volume = region(coarse, REGION_DEPTH).inside.sum() / coarse**model.dimension
-    finest = (_MOST_NODES / volume) ** (1 / model.dimension)
+    finest = (_MOST_NODES * resolution / volume) ** (1 / model.dimension)
     first = min(resolution * _NODES_A_STEP[model.dimension], finest / _GROWTH) / _GROWTH
     arrivals: list[Arrival] = []
     times: list[float] = []

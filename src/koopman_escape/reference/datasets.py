@@ -40,11 +40,14 @@ class Comparison:
     code: str
     subject: str
     tolerance: float
+    advice: str = "raise the resolution"
 
     def __call__(self, relative_errors: Any, **facts: Any) -> list[Doubt]:
         """One doubt if a relative error is above the tolerance or not a number; otherwise none."""
         worst = float(np.abs(relative_errors).max(initial=0))
         if worst <= self.tolerance:
             return []
-        advice = " differ by {percent:.2g} % between two grids: raise the resolution."
-        return [Cause(self.code, f"The {self.subject}{advice}")(percent=100 * worst, **facts)]
+        template = (
+            f"The {self.subject} differ by {{percent:.2g}} % between two grids: {self.advice}."
+        )
+        return [Cause(self.code, template)(percent=100 * worst, **facts)]

@@ -13,7 +13,7 @@ from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.reference.generator import coefficients, discretise
 from koopman_escape.reference.grid import Grid
-from koopman_escape.reference.wells import Well, wells_of
+from koopman_escape.reference.wells import Unsolvable, Well, wells_of
 
 DEPTH = 12.0  # a grid ends where the density is e^-DEPTH of that at the pass between the wells
 _LEAST_PASS = 6.0  # shallow wells need the same room as deep ones for their faster modes
@@ -21,6 +21,7 @@ _SURVEY_NODES = 90
 _HUGE = 1e100  # a coefficient beyond this counts as not finite
 _LINE_FACTOR = 10  # one variable gets this many times the nodes of an axis in the plane
 
+AT_WALL = 2e-3  # a lower density beside a wall, relative to the pass's, changes no time enough
 REFLECTED = Cause(
     "reflected_at_undefined_states",
     "The process comes up to states where the drift or the noise is not finite, and is "
@@ -77,7 +78,7 @@ class Survey:
     def wall_warning(self) -> list[Doubt]:
         """One warning if the process comes up to states where its equation has no value."""
         walled = ndimage.binary_dilation(~self.grid.inside)[self.grid.inside]
-        if self.depth[walled].min(initial=np.inf) > -np.log(2e-3):
+        if self.depth[walled].min(initial=np.inf) > -np.log(AT_WALL):
             return []
         return [REFLECTED()]
 
@@ -114,9 +115,11 @@ def survey_of(model: Model, height: Height | None = None) -> Survey:
         if not touches.any():
             return Survey(model, grid, heights - zero, zero)
         box = np.where(touches, box + 0.2 * np.diff(box) * [-1, 1], box)
-    raise InputError(
+    raise Unsolvable(
         f"The density of {model.name} does not fall off away from its wells, or is too narrow to "
-        "resolve. The reference needs a confining drift, and `periods` for an angle."
+        "resolve. The reference needs a confining drift, and `periods` for an angle.",
+        "it needs a density that falls off away from the wells, with no feature too narrow for "
+        "its grid",
     )
 
 

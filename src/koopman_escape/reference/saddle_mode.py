@@ -20,6 +20,7 @@ from koopman_escape.reference.generator import discretise, factorise
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.modes import real_basis
 from koopman_escape.reference.solution import RESOLUTION
+from koopman_escape.reference.wells import require_no_target
 
 _COUNT, _SPARE, _REACH = 16, 4, 5
 
@@ -39,6 +40,7 @@ def real_modes_near_saddle(model: Model, resolution: int = RESOLUTION) -> xr.Dat
 
     Each `error` is the distance to the nearest eigenvalue on a second grid.
     """
+    require_no_target(model, "The mode at the saddle")
     check_resolution(resolution)
     grid, second = survey_of(model).grid_pair(resolution)
     nearest = _eigensolver(model, grid)

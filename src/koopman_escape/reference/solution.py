@@ -11,7 +11,7 @@ from koopman_escape.io.netcdf import RATE, TIME
 from koopman_escape.models.model import Model
 from koopman_escape.reference import weak
 from koopman_escape.reference.datasets import Comparison, axes_of, density_unit, doubted, labelled
-from koopman_escape.reference.domain import Survey, check_resolution, survey_of
+from koopman_escape.reference.domain import Survey, check_resolution
 from koopman_escape.reference.generator import Generator, discretise
 from koopman_escape.reference.modes import Modes, leading_modes, transfer, unit_scale
 from koopman_escape.reference.switching import REACH, Switching, Times, solve_directly
@@ -58,7 +58,7 @@ def solve(model: Model, resolution: int = RESOLUTION, count: int = 16) -> xr.Dat
     if model.target is not None:
         return solve_to_target(model, resolution, count)
     is_weak = weak.is_weak(model)
-    survey = survey_of(model, weak.height_of(model)) if is_weak else survey_of(model)
+    survey = weak.fitting_survey(model)
     grid = survey.make_grid(resolution)
     rough_grid = survey.make_grid(max(resolution // 2, min(resolution * 3 // 4, 40)))
     rough = leading_modes(survey, discretise(model, rough_grid, reach=5), count)

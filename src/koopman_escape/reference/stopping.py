@@ -22,10 +22,11 @@ from koopman_escape.reference.passage import (
     line_error,
     look_warning,
 )
-from koopman_escape.reference.reconnaissance import Condition
+from koopman_escape.reference.terrain import Condition
 from koopman_escape.reference.wells import wells_of
 
 _PASSAGE_TIMES = Comparison("unresolved_first_passage", "first-passage times", 0.02)
+_KILLED_RATES = Comparison("unresolved_killed_rate", "rates of the killed process", 0.02)
 _NO_ZERO = Cause("level_without_zero", "The level function has no zero where the process goes.")
 
 
@@ -82,6 +83,7 @@ def killed_process(
     else:
         escape, doubts = _stop_with_target(model, level, well, dt, look, resolution)
         (time, time_error), (rate, rate_error) = escape.time_and_error, escape.eigenvalue_and_error
+        doubts = doubts or _KILLED_RATES(rate_error / rate)
         axes, density = escape.fine.axes_and_density()
     return labelled(
         {

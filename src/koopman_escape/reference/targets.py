@@ -12,8 +12,13 @@ from koopman_escape.reference.datasets import Comparison, axes_of, density_unit,
 from koopman_escape.reference.switching import FIELD_TOLERANCE
 from koopman_escape.reference.wells import core_levels
 
-_TARGET_TIMES = Comparison("unresolved_target_time", "times to the target", 1e-2)
-_KILLED_RATE = Comparison("unresolved_killed_rate", "rates of the killed process", 1e-2)
+_TARGET_TIMES = Comparison(
+    "unresolved_target_time",
+    "times to the target",
+    1e-2,
+    "raise the resolution, and check that the noise can carry the process into the target",
+)
+_UNSURE = " The first mode and `density` are NaN too, as the grids do not agree on the eigenvalue."
 _NOTE = (
     "The target kills the process, so `density` is quasi-stationary and the first mode decays. "
     "Faster modes are not computed, and are NaN. So is `first_passage`, as the target takes the "
@@ -31,17 +36,17 @@ def solve_to_target(model: Model, resolution: int, count: int) -> xr.Dataset:
         stays = (refine(model, resolution, well, cores=True) for well in range(wells))
         dwells = np.array([stay.time_and_error for stay in stays])
     rate, rate_error = escape.eigenvalue_and_error
-    doubts = escape.wall_doubts + _TARGET_TIMES(
-        np.append(dwells[:, 1] / dwells[:, 0], tau_error / tau)
-    )
-    doubts = doubts or _KILLED_RATE(rate_error / rate)
+    doubts = _TARGET_TIMES(np.append(dwells[:, 1] / dwells[:, 0], tau_error / tau))
+    # The times do not rest on the eigenvalue, so it is withheld and not warned of.
+    is_sure = abs(rate_error / rate) <= max(_TARGET_TIMES.tolerance, 2 * escape.relative_error)
 
     def first_of_modes(value: float | np.ndarray) -> np.ndarray:
         values = np.full((count, *np.shape(value)), np.nan * (1 + 1j))
-        values[0] = value
+        values[0] = value if is_sure else values[0]
         return values
 
     axes, density = escape.fine.axes_and_density()
+    density = density if is_sure else density * np.nan
     mode = escape.fine.generator.grid.field(escape.fine.slowest_mode[1])
     chances, unknown = _committors(escape), np.full(wells, np.nan)
     space, per_area = tuple(axes_of(axes)), density_unit(axes)
@@ -65,8 +70,8 @@ def solve_to_target(model: Model, resolution: int, count: int) -> xr.Dataset:
             "dwell_time_error": ("well", dwells[:, 1], "error of dwell_time", TIME),
         },
         resolution=resolution,
-        **doubted(doubts),
-        note=_NOTE,
+        **doubted(escape.wall_doubts + doubts),
+        note=_NOTE + ("" if is_sure else _UNSURE),
     )
 
 
@@ -82,12 +87,17 @@ def _committors(escape: Refined) -> np.ndarray:
 def _first_arrivals(arrival: Arrival) -> np.ndarray:
     """Those chances (wells + 1, n) at all nodes of the region, in the cores and target too."""
 
-    def outcomes(states: np.ndarray) -> np.ndarray:
-        arrived = arrival.stops(states)
-        # The margin is for rounding: states that bisection has found lie on a core's boundary.
-        return np.vstack([(core_levels(arrival.model, states) < 1e-3) & ~arrived, arrived])
+    def in_cores(states: np.ndarray, margin: float = 0) -> np.ndarray:
+        return core_levels(arrival.model, states) < margin
 
-    ended = replace(arrival, stops=lambda states: outcomes(states).any(axis=0), well=None)
-    chances = outcomes(arrival.chart.states(arrival.region.points)).astype(float)
+    def outcomes(exits: np.ndarray) -> np.ndarray:
+        # An exit lies on a boundary, and rounding may put it on either side.
+        cores = in_cores(exits, margin=1e-3)
+        return np.vstack([cores, ~cores.any(axis=0)])
+
+    ended = replace(arrival, stops=lambda x: arrival.stops(x) | in_cores(x).any(axis=0), well=None)
+    states = arrival.chart.states(arrival.region.points)
+    arrived = arrival.stops(states)
+    chances = np.vstack([in_cores(states) & ~arrived, arrived]).astype(float)
     chances[:, ended.generator.grid.inside[arrival.region.inside]] = ended.chances(outcomes)
     return chances

@@ -13,7 +13,9 @@ from scipy import ndimage, sparse
 
 from koopman_escape.reference.generator import Generator, factorise
 
-_LONGEST_STAY = 1e8  # in jumps; rounding then changes a stay by 10⁻⁸ of its length
+_MOST_VISITS = (
+    1e6  # to one node before a pin or an exit; the rounding error grows with their number
+)
 _MOST_ROUNDS = 12
 NEVER = 1e-280  # the rate of leaving a trap that has no way out
 
@@ -28,14 +30,14 @@ class PinnedFactors:
         pinned[list(pins)] = True
         for _ in range(_MOST_ROUNDS):
             self._free, self._pins = np.flatnonzero(~pinned), np.flatnonzero(pinned)
-            # A shift of the size of rounding keeps a trap that is yet to be found from being exact.
+            # Without this shift, a trap that is not yet pinned could make a pivot exactly 0.
             shift = sparse.diags_array(4 * np.finfo(float).eps * speeds[self._free])
             self._factors = factorise(shift - matrix[self._free][:, self._free])
             visits = np.zeros(len(speeds))
             visits[self._free] = self._factors.solve(np.ones(len(self._free)), "T")
             visits = np.abs(visits) * speeds / len(speeds)
             peaks = ndimage.maximum_filter(grid.field(visits, outside=0), 9, mode=grid.modes)
-            traps = (visits == peaks[grid.inside]) & (visits > _LONGEST_STAY / 100)
+            traps = (visits == peaks[grid.inside]) & (visits > _MOST_VISITS)
             if not traps.any():
                 break
             pinned |= traps
@@ -43,14 +45,16 @@ class PinnedFactors:
         self._outward = matrix[self._pins][:, self._free]
         ends = np.column_stack([self._inward.toarray(), generator.absorption[self._free]])
         chances = self._factors.solve(ends)
-        self.first_stops = np.eye(len(self._pins) + 1)[np.cumsum(pinned) - 1]
+        self.first_stops = np.zeros((len(speeds), len(self._pins) + 1))
         """The chance (n, pins + 1) that each pin, or else an exit, is the first to be reached."""
         self.first_stops[self._free] = chances
+        self.first_stops[self._pins, np.arange(len(self._pins))] = 1
         rates = self._outward @ chances
         rates[:, :-1] += matrix[self._pins][:, self._pins].toarray()
         rates[:, -1] += generator.absorption[self._pins]
         self._stays = _occupation_times(rates)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def solve(self, sources: np.ndarray, trans: str = "N") -> np.ndarray:
         """u with −L u = sources, of shape (n,) or (n, k). With "T" it is −Lᵀ, as for SuperLU."""
         inward, outward, stays = self._inward, self._outward, self._stays
@@ -63,6 +67,7 @@ class PinnedFactors:
         return solution
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a trap without a way out gives no finite time
 def _occupation_times(rates: np.ndarray) -> np.ndarray:
     """The mean time (from, at) in a chain with `rates` (k, k + 1), whose last column is the exit.
 

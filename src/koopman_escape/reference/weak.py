@@ -10,6 +10,7 @@ from koopman_escape.models.model import Model
 from koopman_escape.reference.domain import (
     DEPTH,
     Height,
+    Survey,
     quasipotential_height,
     rough_density,
     survey_of,
@@ -25,6 +26,11 @@ DEEP = DEPTH + 1  # a barrier, in log(density), beyond which a well has a flat p
 TOLERANCE = 5e-4  # of a rate
 _GROWTH, _REFINEMENTS = 1.3, 5  # each grid has 1.3 times the resolution of the last
 _GUIDE_RESOLUTION, _GUIDE_TOLERANCE = 80, 0.03
+
+
+def fitting_survey(model: Model) -> Survey:
+    """The survey that suits the noise: from a smooth V if it is weak, else from a rough density."""
+    return survey_of(model, height_of(model)) if is_weak(model) else survey_of(model)
 
 
 def is_weak(model: Model) -> bool:

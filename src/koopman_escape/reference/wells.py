@@ -36,14 +36,14 @@ class Well:
 class Unsolvable(InputError):
     """The refusal of a model. `reason` is the clause that `unsolvable` returns."""
 
-    def __init__(self, model: Model | str, reason: str = "", remedy: str = "") -> None:
-        # Unpickling passes the finished message alone.
-        super().__init__(
-            model
-            if isinstance(model, str)
-            else f"The reference cannot solve {model.name}, as {reason}. {remedy}"
-        )
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
         self.reason = reason
+
+
+def refusal(model: Model, reason: str, remedy: str) -> Unsolvable:
+    """The error to raise for a model that is unsolvable for this `reason`."""
+    return Unsolvable(f"The reference cannot solve {model.name}, as {reason}. {remedy}", reason)
 
 
 def require_no_target(model: Model, subject: str) -> None:
@@ -59,9 +59,7 @@ def wells_of(model: Model) -> tuple[Well, ...]:
     """The attractor of each start. Refuses a model that is `unsolvable`."""
     wells = _find_wells(model)
     if isinstance(wells, str):
-        raise Unsolvable(
-            model, wells, "Check `starts` and `noise`, or use the estimates from data."
-        )
+        raise refusal(model, wells, "Check `starts` and `noise`, or use the estimates from data.")
     return wells
 
 
@@ -102,6 +100,8 @@ def _find_wells(model: Model) -> tuple[Well, ...] | str:
         well = _cycle(model, start) if point is None else _fixed_point(model, point)
         if well is None:
             return f"it needs a stable fixed point or limit cycle of its own at start {number}"
+        if model.target is not None and model.target(model.wrap(well.orbit)).any():
+            return f"it needs the attractor of start {number} to lie outside the target"
         variances = np.linalg.eigvalsh(well.covariance / np.outer(*[well.widths + 1e-150] * 2))
         if not variances[0] > 1e-12:
             return f"it needs noise that spreads in every direction around start {number}"

@@ -6,7 +6,7 @@ crude but positive, so they follow a density over any range on any grid.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -14,11 +14,11 @@ from scipy.special import exprel
 
 from koopman_escape.models.model import Model
 from koopman_escape.reference.chart import Chart, graded_axis
-from koopman_escape.reference.domain import DEPTH, is_defined
+from koopman_escape.reference.domain import AT_WALL, DEPTH, is_defined
 from koopman_escape.reference.generator import Generator, directions
 from koopman_escape.reference.grid import Grid
 from koopman_escape.reference.traps import NEVER, PinnedFactors
-from koopman_escape.reference.wells import Unsolvable, wells_of
+from koopman_escape.reference.wells import refusal, wells_of
 
 Condition = Callable[[np.ndarray], np.ndarray]  # from states (dimension, n) to booleans (n,)
 
@@ -28,7 +28,8 @@ _PROBES = 5  # the target is tested this many times between two nodes, as it may
 _WIDENING, _MOST_WIDENINGS = 0.4, 70
 # A well that is seldom entered may be so deep that it sets the mean time, so look a little further.
 _FAR_DEPTH, _FAR_WIDENINGS = 60.0, 10
-_ADAPTATIONS = 2
+_ADAPTATIONS = 1, 4  # the nodes of two more walks, on fitted charts, relative to the first's
+_LONGEST_TIME = 1e250  # beyond it, products of times and rates leave the range of a float
 _STEPS_ACROSS_TARGET, _STEPS_A_WIDTH = 8, 2
 
 
@@ -56,10 +57,10 @@ def terrain_of(model: Model, stops: Condition) -> Terrain:
     """
     with np.errstate(all="ignore"):  # far from the wells, both the model and the times may overflow
         walk = _enclosing_walk(model, stops)
-        for _ in range(_ADAPTATIONS):
-            walk = _Walk(model, stops, walk.fitted_chart(REGION_DEPTH + 6))
+        for fineness in _ADAPTATIONS:
+            walk = _Walk(model, stops, walk.fitted_chart(REGION_DEPTH + 6), fineness)
         chart = walk.fitted_chart(REGION_DEPTH)
-    return Terrain(chart, walk.chart, walk.grid, walk.visits.ravel(), walk.meets_wall)
+        return Terrain(chart, walk.chart, walk.grid, walk.visits.ravel(), walk.meets_wall)
 
 
 def _enclosing_walk(model: Model, stops: Condition) -> "_Walk":
@@ -69,8 +70,8 @@ def _enclosing_walk(model: Model, stops: Condition) -> "_Walk":
     centres, scales, further = box.mean(axis=1), np.diff(box)[:, 0] / 2, _FAR_WIDENINGS
     for _ in range(_MOST_WIDENINGS):
         # Steps that grow with the distance keep the wells in view, however far the target is.
-        reaches = np.arcsinh((box.T - centres) / scales)
-        axes = list((centres + scales * np.sinh(np.linspace(*reaches, 100))).T)
+        low, high = np.arcsinh((box.T - centres) / scales)
+        axes = list((centres + scales * np.sinh(np.linspace(low, high, 100))).T)
         for axis, (cut, period) in enumerate(model.space.angles):
             if period:
                 axes[axis] = np.linspace(cut, cut + period, 100)
@@ -81,7 +82,7 @@ def _enclosing_walk(model: Model, stops: Condition) -> "_Walk":
             if further < 0 or not leaking.any():
                 return walk
         box = box + leaking * _WIDENING * (box - centres[:, None])
-    raise Unsolvable(
+    raise refusal(
         model,
         "it needs every path to reach the target, and a share of about "
         f"{walk.leaks.sum():.1g} goes off to infinity elsewhere",
@@ -90,71 +91,100 @@ def _enclosing_walk(model: Model, stops: Condition) -> "_Walk":
 
 
 class _Walk:
-    """The jumps on a rough grid, from each well until they stop or come to the grid's rim.
+    """The jumps on a rough grid, from each well until they stop or come to the grid's rim."""
 
-    Its arrays are fields on the whole grid.
-    """
-
-    def __init__(self, model: Model, stops: Condition, chart: Chart) -> None:
+    def __init__(self, model: Model, stops: Condition, chart: Chart, fineness: int = 1) -> None:
         self.model, self.chart = model, chart
-        nodes = _NODES[model.dimension] ** model.dimension
+        nodes = fineness * _NODES[model.dimension] ** model.dimension
         self.grid = grid = chart.grid((nodes / chart.steps.prod()) ** (1 / model.dimension))
-        self.stopped, self.widest = _probe(model, stops, chart, grid)
-        defined = grid.field(is_defined(model, chart.states(grid.points)), outside=False)
-        rim = ~ndimage.binary_erosion(grid.padded(grid.inside, 1, outside=False))
-        rim = rim[(slice(1, -1),) * model.dimension] & defined & ~self.stopped
+        self.stopped, self.piece_widths = _probe(model, stops, chart, grid)
         starts = chart.positions(np.array([well.point for well in wells_of(model)]).T).T
         # A start may lie within a step of the target.
         self.stopped.flat[[grid.nearest(start) for start in starts]] = False
-        free = (defined & ~self.stopped & ~rim).ravel()
-        live = grid.restricted(np.any([grid.connected(free, start) for start in starts], axis=0))
-        generator = _jumps(live, *chart.coefficients(model, live.points), rim | self.stopped)
-
-        pins = [live.nearest(start) for start in starts]
-        factors = PinnedFactors(generator, pins)
-        times = factors.solve(np.ones(live.points.shape[1]))
-        sources = np.equal.outer(np.arange(len(times)), pins).astype(float)
-        stays = np.abs(factors.solve(sources, "T"))
-        speeds = np.abs(generator.matrix.diagonal())
-        if not np.abs(times[pins]).max() < 1e-20 / NEVER:
-            raise Unsolvable(
+        defined = ~self.stopped  # the equation need have no value in the target
+        defined[defined] = is_defined(model, chart.states(grid.points[:, defined.ravel()]))
+        inner = ndimage.binary_erosion(grid.padded(grid.inside, 1, outside=False))
+        self.rim = defined & ~inner[(slice(1, -1),) * model.dimension]
+        self.wall = ~defined & ~self.stopped
+        reached = [grid.connected((defined & ~self.rim).ravel(), start) for start in starts]
+        self.live = live = grid.restricted(np.any(reached, axis=0))
+        exits = self.rim | self.stopped
+        self.generator = _jumps(live, *chart.coefficients(model, live.points), exits)
+        self.pins = [live.nearest(start) for start in starts]
+        self.factors = PinnedFactors(self.generator, self.pins)
+        self.times = self.factors.solve(np.ones(live.points.shape[1]))
+        sources = np.equal.outer(np.arange(len(self.times)), self.pins).astype(float)
+        self.stays = np.abs(self.factors.solve(sources, "T"))  # (n, well), the time at each node
+        if not np.abs(self.times[self.pins]).max() < _LONGEST_TIME:
+            raise refusal(
                 model,
                 "it needs a target that the process reaches, and it found no way there with a "
-                "mean time below 1e260",
+                f"mean time below {_LONGEST_TIME:g}",
                 "Check `target` and `noise`. A target must have some width.",
             )
-        # A visit counts for more where the time still to come is longer than from the start.
-        visits = (stays * np.maximum(1, times[:, None] / times[pins])).max(axis=1) * speeds
+
+    @cached_property
+    def leaks(self) -> np.ndarray:
+        """The chance (dimension, 2) to leave through each side, from the well where it is most."""
+        places, flows, on_rim = self._exits
+        leaks = [
+            [flows[on_rim & (place == end)].sum(axis=0).max() for end in (0, size - 1)]
+            for place, size in zip(places, self.rim.shape, strict=True)
+        ]
+        return np.array(leaks) * [[not period] for period in self.model.periods]
+
+    @cached_property
+    def visits(self) -> np.ndarray:
+        """A field of log(visits) in one escape, to each node or a neighbour."""
         near, further = (
-            ndimage.maximum_filter(self._log(live, visits), size, mode=grid.modes) for size in (3, 7)
+            ndimage.maximum_filter(self._log(self._visits), size, mode=self.grid.modes)
+            for size in (3, 7)
         )
         # The region must reach well into the target, or its edge would reflect in front of it.
-        self.visits = np.where(self.stopped, further, near)
-        self.log_density = self._log(live, stays.sum(axis=1) / chart.states(live.points, 1).prod(0))
-        # Accuracy matters where the time is spent, and where it is still open what comes next.
-        open_ = np.sort(factors.first_stops, axis=1)[:, :-1].sum(axis=1)
-        weight = np.maximum(visits * open_, (stays / stays.max(axis=0)).max(axis=1))
-        self.weight = self._log(live, weight)
+        return np.where(self.stopped, further, near)
 
-        outflow = stays[generator.exit_nodes].max(axis=1) * generator.exit_weights
-        places = np.rint(generator.exit_points / grid.spacing[:, None]).astype(int)
-        outflow *= rim[tuple(places % np.array(rim.shape)[:, None])]
-        self.leaks = np.array(
-            [[outflow[at == end].sum() for end in (0, n - 1)] for at, n in zip(places, rim.shape, strict=True)]
-        )
-        """The chance (dimension, 2) to leave through each side."""
-        self.leaks[list(grid.angles)] = 0
-        walled = ndimage.binary_dilation(~defined & ~self.stopped)[live.inside]
-        self.meets_wall = bool(weight[walled].max(initial=0) > 2e-3)
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """The log of how much each node matters, as a field.
+
+        A node matters if the time is spent there, or if it is still open there what comes next.
+        """
+        undecided = np.sort(self.factors.first_stops, axis=1)[:, :-1].sum(axis=1)
+        occupied = (self.stays / self.stays.max(axis=0)).max(axis=1)
+        return self._log(np.maximum(self._visits * undecided, occupied))
+
+    @property
+    def meets_wall(self) -> bool:
+        beside = ndimage.binary_dilation(self.wall)
+        return bool(self.weight[beside].max(initial=-np.inf) > np.log(AT_WALL))
+
+    @cached_property
+    def _exits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each exit's place (dimension, m), its chance (m, well), and whether it is on the rim."""
+        generator = self.generator
+        places = np.rint(generator.exit_points / self.grid.spacing[:, None]).astype(int)
+        places %= np.array(self.rim.shape)[:, None]
+        flows = self.stays[generator.exit_nodes] * generator.exit_weights[:, None]
+        return places, flows, self.rim[tuple(places)]
+
+    @cached_property
+    def _visits(self) -> np.ndarray:
+        """They count for more where the time still to come is longer than from the start."""
+        _, flows, on_rim = self._exits
+        # A finer walk may find the target harder to reach than the rim. Those paths begin anew.
+        stays = self.stays / flows[~on_rim].sum(axis=0).clip(NEVER)
+        stays *= np.maximum(1, self.times[:, None] / self.times[self.pins])
+        return stays.max(axis=1) * np.abs(self.generator.matrix.diagonal())
 
     def fitted_chart(self, depth: float) -> Chart:
         """A chart of the visited region, in which the density changes by about e in a step."""
         visited = ndimage.maximum_filter(self.visits > -depth, 3, mode=self.grid.modes)
-        axes = []
+        cells = self.chart.states(self.live.points, 1).prod(axis=0)
+        log_densities, axes = self._log(self.stays.sum(axis=1) / cells), []
         for axis, values in enumerate(self.chart.axes(self.grid)):
             log_density, weight, seen = (
                 np.moveaxis(field, axis, 0).reshape(len(values), -1)
-                for field in (self.log_density, self.weight, visited)
+                for field in (log_densities, self.weight, visited)
             )
             # A stencil's error grows as the tenth power of the step, so a node of little weight
             # can bear a longer one.
@@ -162,7 +192,7 @@ class _Walk:
             care = np.exp(weight.clip(-10, 0) / 10) * (weight > -REGION_DEPTH)
             change = np.abs(np.diff(log_density, axis=0)) * care
             longest = np.append(np.diff(values) / change.max(axis=1), np.inf)
-            longest = np.minimum(longest, self.widest[axis] / _STEPS_ACROSS_TARGET)
+            longest = np.minimum(longest, self.piece_widths[axis] / _STEPS_ACROSS_TARGET)
             for well in wells_of(self.model):
                 near = np.abs(values - well.point[axis]).argmin()
                 longest[near] = min(longest[near], well.widths[axis] / _STEPS_A_WIDTH)
@@ -174,9 +204,8 @@ class _Walk:
             axes.append(graded_axis(values, longest, bool(period)))
         return Chart.through(self.model, axes)
 
-    @staticmethod
-    def _log(live: Grid, vector: np.ndarray) -> np.ndarray:
-        return np.log(live.field(vector, outside=0).clip(1e-300, 1e300))
+    def _log(self, vector: np.ndarray) -> np.ndarray:
+        return np.log(self.live.field(vector, outside=0).clip(1e-300, 1e300))
 
 
 def _probe(
@@ -194,16 +223,15 @@ def _probe(
         known = model.wrap(model.target.nearest)
         if all(axis[0] < value < axis[-1] for axis, value in zip(probes, known, strict=True)):
             hits[tuple(np.abs(probes[k] - x).argmin() for k, x in enumerate(known))] = True
-    widest = [np.full(len(axis), np.inf) for axis in grid.axes]
-    # On a line only the near edge of a piece matters, and bisection finds that.
+    narrowest = [np.full(len(axis), np.inf) for axis in grid.axes]
     for piece in ndimage.find_objects(ndimage.label(hits)[0]):
-        for span, values, widths in zip(piece, probes, widest, strict=True):
+        for span, values, widths in zip(piece, probes, narrowest, strict=True):
             if span.start > 0 and span.stop < len(values):
                 cells = slice(span.start // _PROBES, (span.stop - 1) // _PROBES + 1)
                 width = values[span.stop] - values[span.start]
                 widths[cells] = np.minimum(widths[cells], width)
     cells_hit = ndimage.maximum_filter(hits, _PROBES)
-    return cells_hit[(slice(_PROBES // 2, None, _PROBES),) * hits.ndim].copy(), widest
+    return cells_hit[(slice(_PROBES // 2, None, _PROBES),) * hits.ndim].copy(), narrowest
 
 
 def _jumps(grid: Grid, drift: np.ndarray, covariance: np.ndarray, exits: np.ndarray) -> Generator:
