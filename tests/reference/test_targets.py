@@ -80,6 +80,16 @@ def test_a_threshold_on_the_wall_of_a_well(barrier, threshold):
     assert_time(reference.solve(model), threshold_time(0.5 / barrier, threshold))
 
 
+def test_a_target_that_begins_just_beyond_the_first_box():
+    """The search starts eight standard deviations around the well."""
+    kT = 1 / 64
+    for threshold in 1 + np.array([-2e-4, 1e-4, 2e-4]):
+        model = thermal(
+            lambda x: -x, kT, [0], lambda x, p: x > p.end, parameters={"end": threshold}
+        )
+        assert_time(reference.solve(model), threshold_time(kT, threshold))
+
+
 def test_units_do_not_matter():
     model = thermal(lambda x: -1e12 * x, 0.025 * 1e12 * 1e-18, [0], lambda x: x < -1e-9)
     assert_time(reference.solve(model), 1e-12 * threshold_time(0.025))

@@ -203,7 +203,9 @@ def refine(
 def _relative_error(times: list[float]) -> float:
     """That of the last of three or more times, even if they converge at first order only.
 
-    A corner of the target slows them so. Two grids may also agree by chance, so the third counts.
+    A corner of the target slows them so. Two grids may also agree by chance, so the change before
+    counts by half, or in full if it was not much less than the one before that.
     """
-    before, last = np.abs(np.diff(times[-3:]) / times[-1])
-    return float(max(last / (_GROWTH - 1), before / 2) + _EDGE_ERROR)
+    *earlier, before, last = np.abs(np.diff(times) / times[-1])
+    is_erratic = bool(earlier) and before > earlier[-1] / 4
+    return float(max(last / (_GROWTH - 1), before if is_erratic else before / 2) + _EDGE_ERROR)

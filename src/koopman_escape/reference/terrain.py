@@ -25,6 +25,7 @@ Condition = Callable[[np.ndarray], np.ndarray]  # from states (dimension, n) to 
 REGION_DEPTH = DEPTH + 2  # a grid holds the nodes that get e^-14 of a visit in one escape, or more
 _NODES = {1: 4000, 2: 130}  # along an axis, by dimension
 _PROBES = 5  # the target is tested this many times between two nodes, as it may be small
+_MARGIN = 3  # the nodes by which a region reaches into the target
 _WIDENING, _MOST_WIDENINGS = 0.4, 70
 # A well that is seldom entered may be so deep that it sets the mean time, so look a little further.
 _FAR_DEPTH, _FAR_WIDENINGS = 60.0, 10
@@ -125,10 +126,13 @@ class _Walk:
 
     @cached_property
     def leaks(self) -> np.ndarray:
-        """The chance (dimension, 2) to leave through each side, from the well where it is most."""
-        places, flows, on_rim = self._exits
+        """The chance (dimension, 2) to end at each side, from the well where it is greatest.
+
+        Ends in the target count too, since the box must reach some way into it.
+        """
+        places, flows, _ = self._exits
         leaks = [
-            [flows[on_rim & (place == end)].sum(axis=0).max() for end in (0, size - 1)]
+            [flows[gap <= _MARGIN].sum(axis=0).max() for gap in (place, size - 1 - place)]
             for place, size in zip(places, self.rim.shape, strict=True)
         ]
         return np.array(leaks) * [[not period] for period in self.model.periods]
@@ -138,7 +142,7 @@ class _Walk:
         """A field of log(visits) in one escape, to each node or a neighbour."""
         near, further = (
             ndimage.maximum_filter(self._log(self._visits), size, mode=self.grid.modes)
-            for size in (3, 7)
+            for size in (3, 2 * _MARGIN + 1)
         )
         # The region must reach well into the target, or its edge would reflect in front of it.
         return np.where(self.stopped, further, near)
