@@ -33,27 +33,33 @@ class Well:
         return np.sqrt(np.diag(self.covariance))
 
 
-def unsolvable(model: Model) -> str:
-    """Why `solve` does not apply to a model, as a clause; empty if it does.
+class Unsolvable(InputError):
+    """The refusal of a model. `reason` is the clause that `unsolvable` returns."""
 
-    >>> from koopman_escape import Model
-    >>> unsolvable(Model("double_well"))
-    ''
-    >>> unsolvable(Model("hidden_well"))
-    'it needs a model of one or two variables'
-    """
-    wells = _find_wells(model)
-    return wells if isinstance(wells, str) else ""
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+def refusal(model: Model, reason: str, remedy: str) -> Unsolvable:
+    """The error to raise for a model that is unsolvable for this `reason`."""
+    return Unsolvable(f"The reference cannot solve {model.name}, as {reason}. {remedy}", reason)
+
+
+def require_no_target(model: Model, subject: str) -> None:
+    """Refuse a model whose process ends at a target, and so has no switching mode φ₂."""
+    if model.target is not None:
+        raise InputError(
+            f"{subject} is about the switching between two wells, and {model.name} ends at a "
+            "`target`. Use `solve` or `killed_process`, or give two starts and no target."
+        )
 
 
 def wells_of(model: Model) -> tuple[Well, ...]:
     """The attractor of each start. Refuses a model that is `unsolvable`."""
     wells = _find_wells(model)
     if isinstance(wells, str):
-        raise InputError(
-            f"The reference cannot solve {model.name}, as {wells}. Check `starts` and `noise`, "
-            "or use the estimates from data."
-        )
+        raise refusal(model, wells, "Check `starts` and `noise`, or use the estimates from data.")
     return wells
 
 
@@ -65,7 +71,8 @@ def core_levels(model: Model, points: np.ndarray) -> np.ndarray:
     """
     wells, levels = wells_of(model), []
     for well in wells:
-        room = min(_gap(model, well, other) for other in wells if other is not well) / 4
+        gaps = [_gap(model, well, other) for other in wells if other is not well]
+        room = min(gaps, default=np.inf) / 4
         whiten = np.linalg.inv(np.linalg.cholesky(well.covariance))
         level = np.full(points.shape[1], np.inf)
         for centre in well.orbit.T:
@@ -93,6 +100,8 @@ def _find_wells(model: Model) -> tuple[Well, ...] | str:
         well = _cycle(model, start) if point is None else _fixed_point(model, point)
         if well is None:
             return f"it needs a stable fixed point or limit cycle of its own at start {number}"
+        if model.target is not None and model.target(model.wrap(well.orbit)).any():
+            return f"it needs the attractor of start {number} to lie outside the target"
         variances = np.linalg.eigvalsh(well.covariance / np.outer(*[well.widths + 1e-150] * 2))
         if not variances[0] > 1e-12:
             return f"it needs noise that spreads in every direction around start {number}"
