@@ -1,4 +1,5 @@
 from . import reference as reference
+from .analysis.model.least_action import minimum_action_path as minimum_action_path
 from .analysis.model.pipeline import escape_times as escape_times
 from .analysis.model.result import EscapeTimes as EscapeTimes
 from .analysis.model.trajectories import trajectories as trajectories
@@ -10,7 +11,6 @@ from .analysis.steps import find_states as find_states
 from .analysis.steps import first_passage as first_passage
 from .analysis.steps import koopman_modes as koopman_modes
 from .asymptotics.instantons import ActionPath as ActionPath
-from .asymptotics.instantons import minimum_action_path as minimum_action_path
 from .dictionaries.boxes import Boxes as Boxes
 from .dictionaries.kernels import Kernels as Kernels
 from .dictionaries.polynomials import Polynomials as Polynomials

@@ -14,9 +14,11 @@ from koopman_escape.analysis.checked import checked
 from koopman_escape.analysis.model.direct.detection import detect
 from koopman_escape.analysis.model.direct.planning import Effort, Planner, converged_plans
 from koopman_escape.analysis.model.direct_times import STEP_FRACTION, STEP_HEATING
+from koopman_escape.analysis.model.estimators.base import UNBOUNDED
 from koopman_escape.analysis.model.estimators.escapes import flagged_well_times
 from koopman_escape.analysis.model.options import RunOptions
 from koopman_escape.dictionaries.base import Dictionary, as_points
+from koopman_escape.doubts import Cause
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.escapes.times import Time
 from koopman_escape.models.model import Model, as_model
@@ -31,6 +33,7 @@ from koopman_escape.series.source import chunks_of
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.states.partition import partition
 
+UNCHECKED = Cause("lag_unchecked", "timescale cannot be checked")
 Memberships = Callable[[np.ndarray], np.ndarray]
 
 
@@ -69,9 +72,9 @@ class KoopmanModes:
         """1/|Re λ|, flagged unless the mode decays at the same rate up to twice the lag."""
         decay = Decay(position, self._fit)
         if not np.isfinite(decay.timescale).all():
-            return Time(*decay.timescale).flagged("the data give no bounded estimate")
-        doubt = decay.unconverged(self._double) if self._double else "timescale cannot be checked"
-        return Time(*decay.timescale).flagged(doubt and f"the {doubt}")
+            return Time(*decay.timescale).flagged(UNBOUNDED())
+        doubt = decay.unconverged(self._double) if self._double else UNCHECKED()
+        return Time(*decay.timescale).flagged(doubt and doubt.within(f"the {doubt}"))
 
 
 def koopman_modes(data: Any, dictionary: Dictionary, lag: float, **reading: Any) -> KoopmanModes:
@@ -149,6 +152,8 @@ def first_passage(
     """
     model = as_model(model)
     options, scales = checked(RunOptions, {"events": events, "seed": seed}), Scales(model)
+    if model.target:
+        raise InputError("A model with a `target` needs no memberships. Use `escape_times`.")
     at_centres = np.asarray(memberships(model.observe(scales.centres.T)))
     own = np.atleast_1d(at_centres.argmax(axis=0))
     if len(set(own)) < len(scales) or not np.allclose(at_centres.sum(axis=0), 1, atol=0.05):

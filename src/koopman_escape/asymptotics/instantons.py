@@ -26,7 +26,8 @@ class ActionPath:
 
     Its action is S = ½ ∫ (ẋ − F)ᵀ (σσᵀ)⁻¹ (ẋ − F) dt.
 
-    >>> path = minimum_action_path(Model("double_well", alpha=0.1))
+    >>> import koopman_escape as ke
+    >>> path = ke.minimum_action_path(ke.Model("double_well", alpha=0.1))
     >>> len(path.points), round(path.action), path.warnings
     (2, 50, ())
     """
@@ -35,26 +36,6 @@ class ActionPath:
     action: float  # at the model's own noise: the escape time grows like exp(action)
     action_error: float  # its change on a mesh with half the points and a shorter time
     warnings: tuple[Doubt, ...]  # empty unless the path is in doubt
-
-
-def minimum_action_path(model: Model, well: int = 0) -> ActionPath:
-    """The instanton out of a well: the path to its basin's boundary with the least action.
-
-    The action is S = ½ ∫ (ẋ − F)ᵀ (σσᵀ)⁻¹ (ẋ − F) dt, over paths of any duration, and the mean
-    escape time grows like exp(S) as the noise weakens (Freidlin and Wentzell). No potential is
-    needed. σ may depend on the state, but must act in every direction. `points` has the shape
-    (dimension, n) and ends at a saddle. Of several paths that tie by symmetry, one is returned.
-
-    With a `target`, the path ends at a saddle if the flow leads from there into the target, and
-    else on the target's boundary, where that is cheapest.
-
-    >>> path = minimum_action_path(Model("double_well", mu=1, alpha=0.1), 0)
-    >>> round(path.action, 2), path.warnings
-    (50.0, ())
-    >>> (path.points[:, [0, -1]].T.round(6) + 0).tolist()
-    [[-1.0, 0.0], [0.0, 0.0]]
-    """
-    return least_action_path(model, well)
 
 
 _UNSETTLED = Cause(

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def listed(items: list[str], most: int = 6) -> str:
     return ", ".join(items[:most]) + more
 
 
-def remark_lines(notes: list[str], warnings: list[str]) -> list[str]:
+def remark_lines(notes: Sequence[str], warnings: Sequence[str]) -> list[str]:
     """For a terminal, after an empty line."""
     remarks = [f"Note: {note}" for note in notes] + [f"Warning: {text}" for text in warnings]
     wrap = textwrap.TextWrapper(100, subsequent_indent="  ", break_on_hyphens=False).wrap

@@ -71,7 +71,7 @@ def _rates_in(model: Model, well: Well) -> np.ndarray:
 
 def _checked(model: Model, proposed: list[Attractor | None]) -> list[Well]:
     dt = two_digits(min(map(_first_step, [model] * len(proposed), model.starts, proposed)))
-    proposals = [each and each.well for each in proposed]
+    proposals = [each.well if each else None for each in proposed]
     for attempt in range(_RETRIES + 1):
         propagator, rng = propagator_of(model, dt / 4**attempt), np.random.default_rng(0)
         try:

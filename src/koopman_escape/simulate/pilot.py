@@ -29,6 +29,15 @@ class Pilot(BaseModel):
     """Measured, and so never an input to a result."""
 
 
+def sees_escapes(wells: ModelWells) -> bool:
+    """Whether plain runs at the model's own noise leave every well."""
+    try:
+        runs = _Runs(wells, wells.step_within(0.08, 0.05, 10))
+        return all(runs.watch(well, 0, until=1)[1] for well in range(len(wells)))
+    except InputError:  # `run_pilot` tries shorter steps
+        return True
+
+
 def run_pilot(wells: ModelWells) -> Pilot:
     """A well that is not left is tried at stronger noise, and its time extrapolated from there."""
     dt = wells.step_within(0.08, 0.05, 10)
@@ -61,14 +70,14 @@ class _Runs:
         )
 
     def _dwell_time(self, well: int) -> float:
-        watched, arrivals = self._watch(well, 0)
+        watched, arrivals = self.watch(well, 0)
         if arrivals >= _ENOUGH:
             return watched / arrivals
         least = watched / (arrivals + 1)
         known: list[tuple[float, float]] = []
         for level in range(1, _LEVELS):
             try:
-                watched, arrivals = self._watch(well, level)
+                watched, arrivals = self.watch(well, level)
             except InputError:
                 if not known:
                     raise
@@ -92,7 +101,7 @@ class _Runs:
         seeds = np.random.SeedSequence(0, spawn_key=(well, level)).spawn(members)
         return Swarm(self._propagator[level], starts, seeds)
 
-    def _watch(self, well: int, level: int) -> tuple[float, int]:
+    def watch(self, well: int, level: int, until: int = _MEMBERS) -> tuple[float, int]:
         """The time for which trajectories from a well ran, and how many arrived in another."""
         swarm, places = self._swarm(well, level, _MEMBERS), np.full(_MEMBERS, well)
         looks = arrivals = 0
@@ -108,6 +117,8 @@ class _Runs:
                 self._extent[1] = np.maximum(self._extent[1], frames.max(axis=1))
             timed_out = chunk.earlier_frames + chunk.lanes.shape[1] >= self._looks
             swarm.retire(chunk.members[(counts > 0) | timed_out])
+            if arrivals >= until:
+                break
         return float(looks * self._stride * self._dt), arrivals
 
     def _step_seconds(self) -> float:

@@ -10,7 +10,7 @@ from koopman_escape.asymptotics import theory
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.model_wells import ModelWells, two_digits
-from koopman_escape.simulate.pilot import Pilot, run_pilot
+from koopman_escape.simulate.pilot import Pilot, run_pilot, sees_escapes
 
 
 class Scales(ModelWells):
@@ -28,6 +28,11 @@ class Scales(ModelWells):
     def escape_times(self) -> list[float]:
         """Each well's, roughly."""
         return self.pilot.escape_times if self.pilot else self._law
+
+    @property
+    def are_escapes_unseen(self) -> bool:
+        """Whether they are so rare that only raised noise would give a forecast."""
+        return not (self._law or sees_escapes(self))
 
     @cached_property
     def _law(self) -> list[float]:

@@ -4,18 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from koopman_escape import workers
+from koopman_escape.doubts import Doubt
 from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.plans import Run
 from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.simulate.swarm import Swarm
 
-_SETTLED_MEMBERS, _SETTLED_FRAMES = 128, 32
+_SETTLED_MEMBERS, _SETTLED_FRAMES, _INSPECTED_FRAMES = 128, 32, 64
 
 
 def share(total: int, parts: int, part: int) -> range:
     """One of `parts` nearly equal, consecutive pieces of range(total)."""
     return range(total * part // parts, total * (part + 1) // parts)
+
+
+def hands(groups: range) -> list[range]:
+    """The groups in consecutive pieces, one for each worker."""
+    count = min(workers.available(), len(groups))
+    pieces = (share(len(groups), count, hand) for hand in range(count))
+    return [groups[piece.start : piece.stop] for piece in pieces]
 
 
 class Simulator:
@@ -50,6 +59,19 @@ class Simulator:
         turns, wells = np.divmod(np.concatenate(numbers), len(self.scales))
         swarm = Swarm(self.propagator, self.scales.starts(wells, turns), seeds)
         return swarm, wells, np.repeat(groups, sizes)
+
+    def step_doubts(self) -> list[Doubt]:
+        """From runs of their own, so that they do not depend on how the others are shared out."""
+        if self.model.is_additive:
+            return []
+        propagator = propagator_of(self.model, self.plan.dt, self.plan.integrator)
+        wells = np.repeat(np.arange(len(self.scales)), _SETTLED_MEMBERS)
+        states, rng = self.scales.starts(wells, np.arange(len(wells))), np.random.default_rng(0)
+        for _ in range(_INSPECTED_FRAMES):
+            propagator.inspect(
+                states := propagator.bursts(states, self.scales.relaxation_time, rng)
+            )
+        return propagator.warnings
 
     def settling(self) -> np.ndarray:
         """Short runs from each attractor as observed, of shape (variables, wells, frames, runs)."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from koopman_escape.analysis.model.direct.costs import Prices
 from koopman_escape.analysis.model.direct.planning import Planner
 from koopman_escape.analysis.model.direct.plans import Detection, Plans, Training
-from koopman_escape.analysis.weighted_plan import expected_seconds
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.models.system import System, plain_parameters
@@ -28,8 +27,10 @@ from koopman_escape.study.plans import (
 )
 from koopman_escape.study.protocols import PROTOCOLS, PaperProtocol
 from koopman_escape.study.scope import Scope
+from koopman_escape.weighted.routes import Effort
 
 _REFERENCE_MODES, _MODES_FOR_RESIDUALS = 16, 40
+_LOOSER = "Use a looser weighted.tolerance"
 _START_UP = 1.5  # seconds
 _MOST_GROUPS_IN_A_SHARD = 60  # a shard keeps every group's sums in memory
 
@@ -87,7 +88,9 @@ class Schedule:
         )
 
     def weighing(self, point: str) -> Weighing:
-        settings, system = self._settings, self._planner("weighted", point).system
+        settings, system = self._settings, self.system(point)
+        if settings.converged.states:
+            system = self._planner("weighted", point).system
         given = settings.weighted.model_dump(exclude={"alpha"})
         float32 = settings.numerics.float32
         return Weighing(**dict(system), **given, seed=settings.seed, float32=float32)
@@ -131,12 +134,13 @@ class Schedule:
         )
 
     def cost(self, protocol: str, point: str, stage: str) -> Cost:
-        scales, jobs = self._scales(point), self._settings.jobs
-        prices, least, stored = Prices(scales), 1, 0
+        least, stored = 1, 0
         if protocol == "weighted":
-            weighted = self._settings.weighted
-            groups, seconds = weighted.replicas, expected_seconds(scales, weighted.tolerance)
-        elif stage.startswith("seeds_"):
+            weighted, wells = self._settings.weighted, len(self._scope.model.starts)
+            groups, seconds = weighted.replicas, Effort(weighted.tolerance).usual_seconds(wells)
+            return self._shared_out(f"{protocol}/{point}/{stage}.nc", seconds, groups, _LOOSER)
+        prices = Prices(scales := self._scales(point))
+        if stage.startswith("seeds_"):
             repeats = self.repeats(point, stage.removeprefix("seeds_"))
             training, detection = repeats.plans.training, repeats.plans.detection
             each = prices.training(training) + prices.detection(detection, training)
@@ -147,12 +151,20 @@ class Schedule:
         else:
             groups = plan.groups
             seconds = prices.detection(plan, self.plans(protocol, point).training)
+        advice = f"Escape times are near {max(scales.escape_times):.0e}. Use stronger noise or fewer events"
+        return self._shared_out(
+            f"{protocol}/{point}/{stage}.nc", seconds, groups, advice, least, stored
+        )
+
+    def _shared_out(
+        self, name: str, seconds: float, groups: int, advice: str, least: int = 1, stored: int = 0
+    ) -> Cost:
+        """A run's `groups` in at least so many shards. Each group keeps `stored` bytes."""
+        jobs = self._settings.jobs
         if seconds > 3600 * jobs.max_core_hours:
             raise InputError(
-                f"{protocol}/{point}/{stage}.nc would take about {duration(seconds)} on "
-                f"one core, with escape times near {max(scales.escape_times):.0e}. Use "
-                "stronger noise or fewer events, or raise jobs.max_core_hours "
-                f"(now {jobs.max_core_hours:g})."
+                f"{name} would take about {duration(seconds)} on one core. {advice}, or raise "
+                f"jobs.max_core_hours (now {jobs.max_core_hours:g})."
             )
         shards = min(max(ceil(seconds / (60 * jobs.shard_minutes)), least), groups)
         megabytes = 600 + 4 * stored * max(ceil(groups / shards), 20) / 1e6

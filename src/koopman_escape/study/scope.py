@@ -26,9 +26,15 @@ class Scope:
             return [name for name in names if offered is None or name in offered]
 
         usual = on_offer("paper", "converged", "weighted") if self._is_papers else ["converged"]
+        usual = ["weighted"] if self.model.target else usual
         chosen = usual if settings.protocols == "auto" else settings.protocols
         self.protocols = [name for name in PROTOCOLS if name in chosen]
         """Those that simulate directly, on the grid."""
+        if self.model.target and (self.protocols or settings.converged.states):
+            raise InputError(
+                "A model with a `target` runs in the weighted protocol alone, with no "
+                "converged.states. Set `protocols: auto`."
+            )
         self.has_weighted = "weighted" in chosen
         if self.has_weighted and not on_offer("weighted"):
             raise InputError(
@@ -36,6 +42,7 @@ class Scope:
                 "study that has."
             )
         alphas = settings.weighted.alpha if "alpha" in self.grid.values else None
+        alphas = None if self.model.target else alphas  # Its grid serves no other protocol.
         own = {"alpha": alphas} if alphas else {}
         self.weighted_grid = Grid(settings.model, self.grid.values | own)
         self.estimators = [each for each in ESTIMATORS if on_offer(each.name)]

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from koopman_escape.analysis.model.direct.detection import joined_escapes
 from koopman_escape.analysis.model.direct.ensemble import Ensemble
 from koopman_escape.analysis.model.direct.plans import Plans
 from koopman_escape.analysis.model.estimators.base import Work
@@ -25,9 +26,4 @@ def time_escapes(
 
 def merged_escapes(shards: Iterable[xr.Dataset]) -> xr.Dataset:
     """An escapes.nc from its shards, in order."""
-    parts = list(shards)
-    joined = {
-        name: xr.Variable.concat([part[name].variable for part in parts], variable.dims[-1])
-        for name, variable in parts[0].items()
-    }
-    return xr.Dataset(joined, attrs=parts[0].attrs)
+    return joined_escapes(shards)

@@ -66,5 +66,8 @@ class Ancestry:
                 break
             places = np.cumsum(kept) - 1
             self._states[k], self._origins[k] = self._states[k][:, kept], self._origins[k][kept]
-            self._origins[k + 1], self._arrived[k] = places[self._origins[k + 1]], places[self._arrived[k]]
+            self._origins[k + 1], self._arrived[k] = (
+                places[self._origins[k + 1]],
+                places[self._arrived[k]],
+            )
         self._pruned = len(self._times) - 1

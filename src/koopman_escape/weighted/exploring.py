@@ -5,7 +5,7 @@ every region that it has reached. It splits no walker below a floor of weight, a
 steadily. So whatever is more probable than the floor gets visited.
 """
 
-from collections.abc import Sequence
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from koopman_escape.weighted.ensemble import Aim, Ensemble, Look
 from koopman_escape.weighted.frame import Frame
 from koopman_escape.weighted.unlisted import Lookout
 
+LOG = logging.getLogger(__name__)
 DEEPEST = 650
 """exp(−depth) must be a floating-point number, with room for the walkers' weights below it."""
 _RUNG, _QUOTA = 1.5, 4  # a tail gets so many walkers for each fall by exp(rung) in probability
@@ -73,6 +74,13 @@ def explore(
         if progress.time > surveyed + relaxation:
             surveyed = progress.time
             tails.survey(look.states)
+            LOG.info(
+                "t = %.3g: floor %.0f, depth %.0f, %d walkers",
+                surveyed,
+                progress.floor,
+                progress.depth,
+                len(look.weights),
+            )
             visited.append(look.states[:, rng.integers(len(look.weights), size=256)])
             if lookout:
                 lookout.inspect(look, progress.time, rng)

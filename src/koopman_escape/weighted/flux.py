@@ -1,15 +1,12 @@
 """The steady flux of independent weighted ensembles, and doubts about it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
 from koopman_escape.doubts import Cause, Doubt
-from koopman_escape.escapes.times import Time
-from koopman_escape.weighted.network import passage_time, relaxation_times
 
 # Of the flux between blocks of time, relative to its mean. Beyond it, rare lumps go unseen.
 _MOST_SCATTER = 0.5
@@ -18,10 +15,12 @@ _FALSE_ALARMS = 1e-4
 
 _POOR = "so the guide is poor, and times may be too long by much more than their intervals"
 NO_ARRIVALS = Cause(
-    "no_arrivals", "no walker from well {well} arrived, as its guide has lost the way; try another seed"
+    "no_arrivals",
+    "no walker from well {well} arrived, as its guide has lost the way; try another seed",
 )
 RARE_LUMPS = Cause(
-    "rare_lumps", "the flux out of well {well} comes in rare lumps (scatter {percent:.0f} %), " + _POOR
+    "rare_lumps",
+    "the flux out of well {well} comes in rare lumps (scatter {percent:.0f} %), " + _POOR,
 )
 FLUX_AGAINST_GUIDE = Cause(
     "flux_against_guide",
@@ -89,5 +88,3 @@ class Flux:
         if drifts or np.average(self.unsettled, weights=flux.mean(axis=1)) > _MOST_UNSETTLED:
             doubts.append(UNSTEADY_FLUX(well=well))
         return doubts
-
-

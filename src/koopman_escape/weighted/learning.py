@@ -8,6 +8,7 @@ keeps states of all the ways that are known, so that the guide cannot forget one
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,11 @@ _QUOTA = 8  # walkers in a bin, before an ensemble is sized for its accuracy
 _NODES_A_LEVEL, _FEWEST_NODES, _MOST_NODES = 30, 1000, 5000  # but more with more variables
 _ANCHORS = 700  # at which the correction is solved for, by a dense system
 _AXES = 4  # along which neighbours are sought, beside the guide itself
-_FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 3, 8, 0.5  # the last is a round's change in log q
+_FIRST_TEST, _MOST_ROUNDS = 3, 12
+_IDEAL_WORK = 12  # walker-cycles × relative variance of the flux, for each squared level of depth
+_LEAST_WASTE, _BEARABLE_WASTE, _PATIENCE = 2, 12, 2  # the last counts rounds without a gain
 _MOST_STAGES = 6  # of a burst. It has one more in each round, as the guide gets fit to steer it.
-_ARRIVALS, _PASSAGES, _MOST_PASSAGES = 200, 2, 8  # that a round's ensemble waits for
+_ARRIVALS, _TEST = 200, 18  # that a round's ensemble waits for, and the passages that test a guide
 _CLOUD = 2**14
 
 
@@ -74,37 +77,50 @@ class Learner:
         self._nodes = int(min(levels * np.sqrt(variables), _MOST_NODES))
 
     def learn(self) -> Learnt:
-        known = self._sample(self._known, _CLOUD)
-        # At first nothing is known of the guide but that a passage climbs all of its depth.
-        lag = self._lag
-        guide, _ = self._improved(None, self._spread([known], _CLOUD, 2 * lag), lag)
-        learnt = self._measured(guide, known)
-        for round_ in range(1, _MOST_ROUNDS + 1):
-            depth, (learnt, change) = learnt.guide.depth, self._refined(learnt)
-            change = max(change, abs(learnt.guide.depth - depth) / (2 + 0.2 * depth))
-            if round_ >= _FEWEST_ROUNDS and change < _SETTLED:
-                break
-        return self._measured(learnt.guide, self._cloud(learnt.binning))
+        """The rounds end when a guide is nearly as good as any can be, or they stop gaining."""
+        cloud = self._spread([self._sample(self._known, _CLOUD)], _CLOUD, 2 * self._lag)
+        guide = self._improved(None, cloud, self._lag)
+        tested: list[tuple[float, Guide, np.ndarray]] = []
+        while True:
+            binning = self._measured(guide, cloud).binning
+            cloud, waste = self._trial(binning, is_test=self._round >= _FIRST_TEST)
+            LOG.info("round %d: depth %.1f, waste %.2g", self._round, guide.depth, waste)
+            tested.append((waste, guide, cloud))
+            best = min(range(len(tested)), key=lambda k: (tested[k][0], -k))
+            is_stuck = len(tested) - best > _PATIENCE and tested[best][0] < _BEARABLE_WASTE
+            if waste < _LEAST_WASTE or is_stuck or self._round == _MOST_ROUNDS:
+                return self._measured(*tested[best][1:])
+            lag = float(np.clip(binning.interval, self._lag / 4, self._lag / 2))
+            better = self._improved(guide, cloud, lag)
+            # A solution that has collapsed, to no barrier or to no way over it, teaches nothing.
+            if _is_plausible(better.depth, self._depth) or not _is_plausible(
+                guide.depth, self._depth
+            ):
+                guide = better
 
-    def _refined(self, learnt: Learnt) -> tuple[Learnt, float]:
-        """One more round, and how much it changed the guide."""
-        cloud = self._cloud(learnt.binning)
-        lag = np.clip(learnt.binning.interval, self._lag / 4, self._lag / 2)
-        guide, change = self._improved(learnt.guide, cloud, lag)
-        return self._measured(guide, cloud), change
+    def _trial(self, binning: Binning, is_test: bool) -> tuple[np.ndarray, float]:
+        """The states of an ensemble once its walkers arrive, and if `is_test` the guide's waste.
 
-    def _cloud(self, binning: Binning) -> np.ndarray:
-        """The states of an ensemble, once its walkers arrive."""
-        parts, arrivals, interval = [], 0, binning.schedule(self._propagator)[2]
-        for count, look in enumerate(
-            binning.looks(self._propagator, self._wells, self._aim.source, self._rng), 1
-        ):
-            parts.append(look.states[:, self._rng.integers(len(look.weights), size=512)])
-            arrivals += np.isin(look.places, self._aim.targets).sum()
-            passages = count * interval / self.passage
-            if passages > (_PASSAGES if arrivals >= _ARRIVALS else _MOST_PASSAGES) and count > 12:
-                break
-        return self._sample(parts[len(parts) // 3 :], _CLOUD)
+        That is the work for a given accuracy, as a multiple of what an ideal guide needs.
+        """
+        _, cycles, interval = binning.schedule(self._propagator)
+        looks = binning.looks(self._propagator, self._wells, self._aim.source, self._rng)
+        block, arrivals = max(round(self.passage / interval), 4), 0
+        parts, fluxes = [], list[float]()
+        while len(fluxes) < (_TEST if is_test else 2 if arrivals >= _ARRIVALS else _TEST // 2):
+            fluxes.append(0.0)
+            for look in islice(looks, block):
+                parts.append(look.states[:, self._rng.integers(len(look.weights), size=512)])
+                arrived = look.weights[np.isin(look.places, self._aim.targets)]
+                fluxes[-1], arrivals = fluxes[-1] + arrived.sum(), arrivals + len(arrived)
+        cloud, steady = self._sample(parts[len(parts) // 3 :], _CLOUD), np.array(fluxes[2:])
+        if not (is_test and arrivals >= _ARRIVALS and steady.any()):
+            return cloud, np.inf
+        # Unlike the variance, this grows without bound where one lump holds nearly all the flux.
+        variance = np.expm1(np.log(steady / steady.mean() + 1e-3).var(ddof=1))
+        work = variance * binning.quotas.sum() * cycles * block
+        depth = max(-np.log(steady.mean() / (block * interval) * self._relaxation), 0)
+        return cloud, float(work / (_IDEAL_WORK * (min(depth, binning.guide.depth) + 4) ** 2))
 
     def _sample(self, groups: Sequence[np.ndarray], count: int) -> np.ndarray:
         """About `count` states, as many from each group."""
@@ -133,8 +149,7 @@ class Learner:
         bursts = self._propagator.bursts
         return np.hstack([bursts(x, time * k / 8, self._rng) for k, x in enumerate(parts, 1)])
 
-    def _improved(self, guide: Guide | None, cloud: np.ndarray, lag: float) -> tuple[Guide, float]:
-        """A better guide, and how much it differs."""
+    def _improved(self, guide: Guide | None, cloud: np.ndarray, lag: float) -> Guide:
         nodes, periods = self._scattered(guide, cloud, self._lag), self._propagator.periods
         self._round += 1
         own = self._wells.locate(self._propagator, nodes) == self._aim.source
@@ -143,11 +158,7 @@ class Learner:
         depth = float(np.clip(depth, BIN_WIDTH, 2 * self._depth + 10))
         points = unrolled(nodes, periods)
         start = guide.network if guide else blank_network(points, self._rng)
-        better = Guide(fitted(start, points, values, depth), periods, depth)
-        change = _reshaping(guide(cloud), better(cloud)) if guide else np.inf
-        misfit = np.median(np.abs(better(nodes) - np.clip(values, -depth, 0)))
-        LOG.info("lag %.3g: depth %.1f, misfit %.2f, change %.2f", lag, depth, misfit, change)
-        return better, change
+        return Guide(fitted(start, points, values, depth), periods, depth)
 
     def _solved(
         self, guide: Guide | None, cloud: np.ndarray, nodes: np.ndarray, lag: float
@@ -182,7 +193,9 @@ class Learner:
             time = propagator.steps_in(interval / 3) * propagator.dt
             changes = guide(ends := propagator.bursts(cloud, time, self._rng)) - before
             with np.errstate(invalid="ignore"):
-                speeds = np.bincount(bins, changes**2, count) / np.bincount(bins, None, count) / time
+                speeds = (
+                    np.bincount(bins, changes**2, count) / np.bincount(bins, None, count) / time
+                )
             typical = np.fmax(np.nanmedian(speeds), 1 / self.passage)
             interval = min(_BETWEEN_RESAMPLINGS / typical, self.passage / 8)
         halvings = np.clip(np.ceil(np.log2(self._coarse.dt / interval / 1.5)), 0, 4)
@@ -208,7 +221,5 @@ def _crowding(places: np.ndarray, boxes: int) -> np.ndarray:
     return counts[own]
 
 
-def _reshaping(before: np.ndarray, after: np.ndarray) -> float:
-    """How far states of one level have moved apart. Moving all of them alike changes no bin."""
-    changes = np.array_split((after - before)[np.argsort(before)], 32)
-    return float(np.sqrt(np.mean([np.var(each) for each in changes])))
+def _is_plausible(depth: float, explored: float) -> bool:
+    return 0.3 * explored - 2 < depth < 1.5 * explored + 5

@@ -43,6 +43,11 @@ class Plan:
     doubts: tuple[Doubt, ...]
     """From the search for ways out."""
 
+    @property
+    def pilot_rates(self) -> np.ndarray:
+        """Rough ones, from row to column."""
+        return _pilot_rates(self.routes, self.wells)
+
     def replica(self, route: Route, number: int) -> Flux:
         """One independent run."""
         rng = self.streams(f"flux from {route.source} to {route.targets}", number)
@@ -70,19 +75,25 @@ def make_plan(scout: Scout, streams: Streams, effort: Effort) -> Plan:
     found, rng = scouted(aims), streams("step", 0)
     guides = {each.aim.source: each.learnt for each in found if each.learnt}
     coarse = scout.propagator.with_step(min(each.dt for each in found))
-    fine = coarse.with_step(effort.dt or fine_step(coarse, [*guides.values()], effort.tolerance, rng))
+    fine = coarse.with_step(
+        effort.dt or fine_step(coarse, [*guides.values()], effort.tolerance, rng)
+    )
     # A brief visit to a shallow well must not pass unseen between two looks.
     briefest = np.exp(min((each.guide.depth for each in guides.values()), default=0))
     haste = float(np.clip(briefest * effort.tolerance / 10 / LOOK, 0.1, 1))
     routes = workers.mapped(sized, [each for each in found if each.learnt])
-    doubts = [d for each in found for d in each.doubts(_pilot_rates(routes, wells)[each.aim.source].sum())]
+    doubts = [
+        d for each in found for d in each.doubts(_pilot_rates(routes, wells)[each.aim.source].sum())
+    ]
     tried = set(aims)
     while aims := [aim for aim in _missing_exits(routes, wells) if aim not in tried]:
         tried.update(aims)
         found += (more := [each for each in scouted(aims) if each.learnt])
         routes += workers.mapped(sized, more)
     bias = bias_bound(fine, [each.learnt for each in found if each.learnt], rng)
-    return Plan(fine, wells, tuple(_that_matter(routes, wells)), streams, guides, bias, tuple(doubts))
+    return Plan(
+        fine, wells, tuple(_that_matter(routes, wells)), streams, guides, bias, tuple(doubts)
+    )
 
 
 def _pilot_rates(routes: Sequence[Route], wells: Wells) -> np.ndarray:

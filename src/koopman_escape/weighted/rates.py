@@ -40,6 +40,9 @@ class Layout(NamedTuple):
     def destinations(self) -> int:
         return self.wells + self.has_target
 
+    def is_added(self, place: int) -> bool:
+        return self.listed <= place < self.wells
+
 
 @dataclass(frozen=True, eq=False)
 class Rates:
@@ -108,7 +111,9 @@ def estimate_rates(fluxes: Sequence[Flux], layout: Layout, doubts: Sequence[Doub
         tuple(time.flagged(*its) for time, its in zip(dwells, flags, strict=True)),
         tuple(time.flagged(*its) for time, its in zip(exits, flags, strict=True)),
         tuple(
-            replace(time, flags=()).flagged(*every, *time.flags, time.hi == np.inf and UNCONNECTED())
+            replace(time, flags=()).flagged(
+                *every, *time.flags, time.hi == np.inf and UNCONNECTED()
+            )
             for time in slow
         ),
     )

@@ -25,9 +25,7 @@ def blank_network(points: np.ndarray, rng: np.random.Generator) -> Network:
     return Network(origin, scale, first, second, np.zeros(SECOND_LAYER + 1))
 
 
-def fitted(
-    start: Network, points: np.ndarray, values: np.ndarray, depth: float
-) -> Network:
+def fitted(start: Network, points: np.ndarray, values: np.ndarray, depth: float) -> Network:
     """Least squares from the weights of `start`. Beyond −`depth` or 0, any value will do."""
     inputs = _with_ones(((points.T - start.origin) * start.scale).T.astype(np.float32))
     values = np.clip(values, -depth, 0).astype(np.float32)
@@ -35,7 +33,9 @@ def fitted(
     most = np.where(values > -0.1, 0, np.inf).astype(np.float32)
     unit = max(depth / 4, 1)  # of the last layer, so that all weights are of order one
     ends = np.cumsum([start.first.size, start.second.size])
-    hidden = [_with_ones(np.zeros((len(w) - 1, len(values)), "f4")) for w in (start.second, start.last)]
+    hidden = [
+        _with_ones(np.zeros((len(w) - 1, len(values)), "f4")) for w in (start.second, start.last)
+    ]
 
     def layers(weights: np.ndarray) -> list[np.ndarray]:
         # The weights of an idle unit decay to subnormal numbers, which are slow.
@@ -57,7 +57,9 @@ def fitted(
 
     weights = np.concatenate([start.first.ravel(), start.second.ravel(), start.last / unit])
     options = {"maxiter": _ITERATIONS, "maxcor": 12, "ftol": 0, "gtol": 0}
-    first, second, last = layers(minimize(loss, weights, jac=True, method="L-BFGS-B", options=options).x)
+    first, second, last = layers(
+        minimize(loss, weights, jac=True, method="L-BFGS-B", options=options).x
+    )
     return replace(start, first=first, second=second, last=last)
 
 

@@ -14,6 +14,7 @@ from koopman_escape.weighted.flux import Flux
 
 TOLERANCE = 0.03
 _SECONDS = 60.0  # nominal, for all replicas of all wells at that tolerance
+_USUAL_SECONDS = 10.0  # for one well, with learning
 _CYCLE_SECONDS = 2e-8  # nominal, to evaluate the guide and resample, for each walker
 # A pilot's length in passages, at first and at most, and the blocks that it must hold.
 _FIRST_PILOT, _LONGEST_PILOT, _PILOT_BLOCKS = 8, 256, 32
@@ -38,6 +39,10 @@ class Effort:
     def seconds(self) -> float:
         """The nominal cap on the work; where it binds, the intervals get wider."""
         return _SECONDS * max(TOLERANCE / self.tolerance, 1) ** 2
+
+    def usual_seconds(self, wells: int) -> float:
+        """A forecast for one core, before anything is known of the model. Half is for learning."""
+        return wells * _USUAL_SECONDS * (1 + (TOLERANCE / self.tolerance) ** 2) / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,8 @@ from koopman_escape.progress import progress
 from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.model_wells import ModelWells, two_digits
 from koopman_escape.simulate.seeds import stream_seed
+from koopman_escape.weighted.ancestry import Path
+from koopman_escape.weighted.ensemble import Aim
 from koopman_escape.weighted.flux import Flux
 from koopman_escape.weighted.guide import Guide
 from koopman_escape.weighted.planning import Plan, make_plan
@@ -112,19 +114,21 @@ class WeightedRun:
 
     def sample(self) -> np.ndarray:
         """States on the ways out of the wells and back, where the guides hold: (dimension, n)."""
-        parts, rng = [self._rising], self._stream("sample", 0)
+        parts, rng = [self._rising], self.stream("sample", 0)
         for share in (0.05, 0.1, 0.2):
             time = share * self.wells.relaxation_time
             parts.append(self.plan.propagator.bursts(parts[-1], time, rng))
         return np.hstack(parts)
 
-    def _stream(self, purpose: str, number: int) -> np.random.Generator:
+    def stream(self, purpose: str, number: int) -> np.random.Generator:
         parameters = self.wells.model.parameters
-        return np.random.default_rng(stream_seed(self._seed, "weighted", purpose, parameters, number))
+        return np.random.default_rng(
+            stream_seed(self._seed, "weighted", purpose, parameters, number)
+        )
 
     def _planned(self) -> Plan | UnlistedWellError:
         wells, dtype = self.wells, None if self.effort.float32 else float
-        dt = two_digits(wells.step_within(_LEARNING_STEP, _LEARNING_HEATING, _USUAL_DEPTH))
+        dt = _learning_step(wells)
         scout = Scout(
             propagator_of(wells.model, min(dt, self.effort.dt or dt), dtype=dtype),
             wells,
@@ -132,6 +136,17 @@ class WeightedRun:
             least_action=partial(ways_out, wells.model),
         )
         try:
-            return make_plan(scout, self._stream, self.effort)
+            return make_plan(scout, self.stream, self.effort)
         except UnlistedWellError as error:
             return error
+
+
+def sample_escapes(wells: ModelWells, source: int) -> list[Path]:
+    """Escapes from a well by the ways that exploring finds, which are the same in every call."""
+    scout = Scout(propagator_of(wells.model, _learning_step(wells)), wells)
+    aim = Aim(source, tuple(k for k in range(wells.destinations) if k != source))
+    return scout.explored(aim, np.random.default_rng(0))[1].paths
+
+
+def _learning_step(wells: ModelWells) -> float:
+    return two_digits(wells.step_within(_LEARNING_STEP, _LEARNING_HEATING, _USUAL_DEPTH))

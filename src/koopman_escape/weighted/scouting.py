@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -65,7 +64,7 @@ class Scout:
     def __call__(self, aim: Aim, rng: np.random.Generator) -> Findings | UnlistedWellError:
         """The error is returned, so that the first of several is the same on any number of cores."""
         try:
-            propagator, found = self._explored(aim, rng)
+            propagator, found = self.explored(aim, rng)
         except UnlistedWellError as error:
             return error
         # Least action leads only to the nearest wells.
@@ -86,7 +85,7 @@ class Scout:
             aim, propagator.dt, found.depth, learnt, learner.passage, relaxation, ways, unused
         )
 
-    def _explored(self, aim: Aim, rng: np.random.Generator) -> tuple[Propagator, Exploration]:
+    def explored(self, aim: Aim, rng: np.random.Generator) -> tuple[Propagator, Exploration]:
         """The ways out may be steeper than the wells, by which the step was chosen."""
         propagator = self.propagator
         for attempt in range(1, _ATTEMPTS + 1):

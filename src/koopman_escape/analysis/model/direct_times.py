@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,37 +12,42 @@ from koopman_escape.analysis.model.direct.detection import stored_crossings, sto
 from koopman_escape.analysis.model.direct.learnt import learnt_memberships
 from koopman_escape.analysis.model.direct.planning import Effort, Planner, converged_plans
 from koopman_escape.analysis.model.direct.plans import Plans
-from koopman_escape.analysis.model.direct.spectra import stored_timescales
+from koopman_escape.analysis.model.direct.spectra import SLOWER_MODE, stored_timescales
 from koopman_escape.analysis.model.direct.training import train
 from koopman_escape.analysis.model.estimators import ESTIMATORS
 from koopman_escape.analysis.model.estimators.base import Work
-from koopman_escape.analysis.model.estimators.escapes import disagree, flagged_well_times
+from koopman_escape.analysis.model.estimators.escapes import (
+    DISAGREES,
+    PATHS_REACH_NO_WELL,
+    TIMED_OUT,
+    disagree,
+    flagged_well_times,
+)
+from koopman_escape.analysis.model.found import Found
 from koopman_escape.analysis.model.options import RunOptions
-from koopman_escape.escapes.times import Time
+from koopman_escape.doubts import Cause
 
 LOG = logging.getLogger(__name__)
 STEP_FRACTION, STEP_HEATING = 0.08, 0.005
 _LAGS_IN_AN_ESCAPE = 100
 _MOST_ADDED_SECONDS, _SPARE_SECONDS, _MOST_SPARE = 60, 20, 4
 _STRAY = (
-    "The basin of well {} ends well before its transitions are decided, as beside an attractor "
-    "without a start. Its exit time is to where going on and falling back are equally likely."
+    "The flow without noise does not show where the transitions from well {} are decided. Its exit "
+    "time is to where going on and falling back are equally likely."
 )
-
-
-class Found(NamedTuple):
-    """What either method finds."""
-
-    timescales: list[Time]
-    wells: list[tuple[Time, Time]]
-    """Exit and dwell times."""
-    rates: np.ndarray
-    memberships: Any
-    """A function of observed points (variables, n), with values of shape (wells, n)."""
-    sample: np.ndarray
-    settings: dict[str, Any]
-    convergence: pd.DataFrame
-    notes: tuple[str, ...] = ()
+RIVAL_ESTIMATES = Cause("estimates_disagree", "the estimates by edmd and by {method} disagree")
+UNCONFIRMED = Cause("unconfirmed", "no sound timescale bears them out")
+SIGNS_OF_AN_UNLISTED_WELL = {
+    cause.code
+    for cause in (
+        RIVAL_ESTIMATES,
+        DISAGREES,
+        TIMED_OUT,
+        PATHS_REACH_NO_WELL,
+        SLOWER_MODE,
+        UNCONFIRMED,
+    )
+}
 
 
 class Direct:
@@ -80,9 +84,9 @@ class Direct:
         ensemble, times = work.ensemble_of(plan), work.times()
         slowest = times.pop("edmd")
         rivals = [name for name, time in times.items() if disagree(time, slowest)]
-        doubts = [f"the estimates by edmd and by {name} disagree" for name in rivals]
+        doubts = [RIVAL_ESTIMATES(method=name) for name in rivals]
         # The wells' times are trusted because an independent estimate bears them out.
-        unchecked = ["no sound timescale bears them out"] if slowest.flags else doubts
+        unchecked = [UNCONFIRMED()] if slowest.flags else doubts
         wells = [
             (leaving.flagged(*unchecked), dwell.flagged(*unchecked))
             for leaving, dwell in flagged_well_times(escapes, work.min_events)
@@ -101,6 +105,8 @@ class Direct:
         with np.errstate(invalid="ignore"):
             rates = chances / chances.sum(axis=1, keepdims=True) / dwells
         return Found(
+            "direct",
+            self._scales,
             [slowest.flagged(*doubts), *stored_timescales(spectra)[1:]],
             wells,
             rates,

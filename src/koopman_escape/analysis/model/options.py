@@ -18,7 +18,7 @@ class RunOptions(BaseModel):
         title="KIND",
         description="direct or weighted (default: direct unless that would be slow)",
     )
-    events: Annotated[int, Field(ge=20)] = Field(
+    events: Annotated[int, Field(ge=20, le=10**8)] = Field(
         default=2000,
         title="N",
         description="transitions to learn from, and escapes from each well (default: 2000 or more)",
@@ -34,6 +34,9 @@ class RunOptions(BaseModel):
     )
     states: Annotated[int, Field(ge=2, le=10)] | None = Field(
         default=None, title="N", description="number of states (default: one for each start)"
+    )
+    workers: Annotated[int, Field(ge=1, le=1024)] | None = Field(
+        default=None, title="N", description="cores to use; they change no number (default: all)"
     )
     dictionary: str = Field(
         default="auto", title="KIND", description="polynomial or kernel (default: by dimension)"

@@ -49,7 +49,7 @@ def _symbol(name: str) -> str:
 
 
 def _colours(result: Record) -> list[str]:
-    return list(np.resize(style.STATE_COLOURS, len(result.wells)))
+    return list(np.resize(style.STATE_COLOURS, len(result.rates)))
 
 
 def _telling_variables(result: Record) -> list[int]:
@@ -67,12 +67,10 @@ def _telling_variables(result: Record) -> list[int]:
 def _draw_line(basins: Axes, mode: Axes, result: Record, _: list[int]) -> None:
     sample = result._picture.sample[0]
     x = np.linspace(np.quantile(sample, 0.001), np.quantile(sample, 0.999), 400)
-    for well, (row, colour) in enumerate(
-        zip(result.memberships(x[None]), _colours(result), strict=True)
-    ):
+    for row, colour in zip(result.memberships(x[None]), _colours(result), strict=True):
         basins.plot(x, row, color=colour)
         basins.fill_between(x, 0, 1, row > 0.5, color=colour, alpha=0.12, linewidth=0)
-        _number_wells(basins, np.array([[result._picture.centres[0, well]], [0.5]]), well)
+    _number_wells(basins, np.vstack([centres := result._picture.centres[0], 0 * centres + 0.5]))
     mode.plot(x, result.phi2(x[None]), color="black")
     basins.set(ylabel="Chance to come next", xmargin=0)
     mode.set(ylabel="φ₂", xmargin=0)
@@ -93,7 +91,7 @@ def _draw_plane(basins: Axes, mode: Axes, result: Record, _: list[int]) -> Any:
     tints: dict[str, Any] = {
         "cmap": ListedColormap(_colours(result)),
         "vmin": -0.5,
-        "vmax": len(result.wells) - 0.5,
+        "vmax": len(result.rates) - 0.5,
     }
     basins.pcolormesh(x, y, wells, rasterized=True, **tints)
     mode.set_facecolor("0.9")
@@ -111,9 +109,9 @@ def _draw_cloud(basins: Axes, mode: Axes, result: Record, shown: list[int]) -> A
     return mode.scatter(x, y, c=result.phi2(sample), **_PHI, **dots)
 
 
-def _number_wells(axes: Axes, centres: np.ndarray, first: int = 0) -> None:
+def _number_wells(axes: Axes, centres: np.ndarray) -> None:
     disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
-    for well, (x, y) in enumerate(centres.T, first):
+    for well, (x, y) in enumerate(centres.T):
         axes.text(x, y, str(well), ha="center", va="center", fontsize=7, bbox=disc)
 
 

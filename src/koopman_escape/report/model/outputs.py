@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from koopman_escape.escapes.times import Time
 from koopman_escape.io.atomic import write_text
 from koopman_escape.io.netcdf import RATE, TIME, described, estimate_variables, write_netcdf
 from koopman_escape.io.tables import write_csv
@@ -23,22 +24,28 @@ _TIMES = "exit_time", "dwell_time"
 
 def as_json(result: Record) -> str:
     wells = [
-        {"centre": well.centre.tolist()} | {name: asdict(getattr(well, name)) for name in _TIMES}
+        {"centre": well.centre.tolist()} | {name: _plain(getattr(well, name)) for name in _TIMES}
         for well in result.wells
     ]
     document = {
         "format": FORMAT,
         "version": version("koopman-escape"),
-        "timescale": asdict(result.timescale),
-        "timescales": list(map(asdict, result.timescales)),
+        "timescale": _plain(result.timescale),
+        "timescales": list(map(_plain, result.timescales)),
         "wells": wells,
         "rates": result.rates.tolist(),
         "warnings": result.warnings,
         "notes": result.notes,
         "method": result.method,
         "settings": result.settings,
+        "simulated_time": result.simulated_time,
+        "warning_codes": [warning.code for warning in result.warnings],
     }
     return strict_json(document) + "\n"
+
+
+def _plain(time: Time) -> dict[str, object]:
+    return asdict(time) | {"codes": [flag.code for flag in time.flags]}
 
 
 def save(result: Record, folder: str | PathLike[str]) -> None:
@@ -77,10 +84,9 @@ def _wells_table(result: Record) -> pd.DataFrame:
 
 def _dataset(result: Record) -> xr.Dataset:
     picture, centres = result._picture, np.array([well.centre for well in result.wells])
+    meaning = "mean time to the target" if result.has_target else "1/|lambda|"
     variables = {
-        **estimate_variables(
-            "timescale", "mode", [t.interval for t in result.timescales], "1/|lambda|"
-        ),
+        **estimate_variables("timescale", "mode", [t.interval for t in result.timescales], meaning),
         "centre": described(("well", "state_variable"), centres, "a point on the attractor"),
         "rate": described(("source", "target"), result.rates, "rate of transitions", RATE),
         "time": described("time", picture.times, "time along one trajectory", TIME),

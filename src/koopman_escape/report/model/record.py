@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.dictionaries.base import as_points
+from koopman_escape.doubts import Doubt
 from koopman_escape.escapes.times import Time
 
 
@@ -46,19 +47,26 @@ class Record:
     timescales: tuple[Time, ...]
     """1/|λ| of the modes that switch between the wells, slowest first."""
     wells: tuple[Well, ...]
-    """In the order of the model's starts."""
+    """In the order of the model's starts, and then any that were met on the way."""
     rates: np.ndarray
     """Of the transitions from row to column, of shape (wells, wells)."""
     method: str
     settings: dict[str, Any]
     """The model, the seed, and what was chosen: the step, the lag and the dictionary."""
-    warnings: list[str]
+    warnings: list[Doubt]
     notes: list[str]
     _picture: Picture
+    simulated_time: float = np.nan
+    """The cost: the model time of all runs together, learning included."""
+
+    @property
+    def has_target(self) -> bool:
+        """If so, the target has the last row and column of `rates`, and the last membership."""
+        return len(self.rates) > len(self.wells)
 
     @property
     def timescale(self) -> Time:
-        """1/|λ₂|."""
+        """1/|λ₂|, or with a target the mean time to it from the first well."""
         return self.timescales[0]
 
     def memberships(self, points: Any) -> np.ndarray:

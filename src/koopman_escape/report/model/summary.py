@@ -21,7 +21,14 @@ def settings(result: Record) -> dict[str, str]:
             f"{result.timescale.events} transitions in a time of {given['duration']:.3g}"
         )
         rows["Dictionary"] = f"{given['dictionary']}, lag {given['lag']:g}"
+    if np.isfinite(result.simulated_time):
+        rows["Cost"] = f"a simulated time of {result.simulated_time:.2g}"
     return rows
+
+
+def headline(result: Record) -> str:
+    name = "Mean time to the target" if result.has_target else "Timescale 1/|λ₂|"
+    return f"{name}: {result.timescale}"
 
 
 def place(centre: np.ndarray) -> str:
@@ -32,12 +39,13 @@ def place(centre: np.ndarray) -> str:
 def summary(result: Record) -> str:
     lines = [f"{name:<11}{text}" for name, text in settings(result).items()]
     lines += ["", "Times are in the model's unit, with 95 % intervals."]
-    lines.append(f"Timescale 1/|λ₂|: {result.timescale}")
+    lines.append(headline(result))
     if faster := result.timescales[1:]:
         lines.append(f"Faster switching: {', '.join(map(str, faster))}")
     for index, well in enumerate(result.wells):
+        leaving = "" if result.has_target else f"exit time {well.exit_time}, "
         lines += [
             f"  well {index} at {place(well.centre)}",
-            f"    exit time {well.exit_time}, dwell time {well.dwell_time}",
+            f"    {leaving}dwell time {well.dwell_time}",
         ]
     return "\n".join(map(printable, lines + remark_lines(result.notes, result.warnings)))

@@ -13,7 +13,7 @@ from koopman_escape.analysis.model.direct.ensemble import VISIT_BOXES, Ensemble
 from koopman_escape.analysis.model.direct.learnt import axis_variables
 from koopman_escape.analysis.model.direct.plans import Summed, Training
 from koopman_escape.analysis.model.direct.training import train
-from koopman_escape.asymptotics.instantons import minimum_action_path
+from koopman_escape.analysis.model.least_action import minimum_action_path
 from koopman_escape.asymptotics.paths import relaxation_path
 from koopman_escape.chunks import GROUPS
 from koopman_escape.dictionaries.boxes import Boxes

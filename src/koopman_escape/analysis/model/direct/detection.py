@@ -1,10 +1,12 @@
 """Time fresh trajectories' escapes by a learnt boundary."""
 
 import logging
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
+from koopman_escape import workers
 from koopman_escape.analysis.model.direct.plans import Detection
 from koopman_escape.dictionaries.boxes import Boxes
 from koopman_escape.escapes.crossings import Boundary, Field
@@ -12,13 +14,14 @@ from koopman_escape.escapes.killed import StoppedCounts
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.escapes.times import Crossings, Exits
 from koopman_escape.io.netcdf import TIME, described
+from koopman_escape.io.stored_doubts import doubt_attributes
 from koopman_escape.progress import Forecast
 from koopman_escape.simulate.boundary import exit_points
 from koopman_escape.simulate.committor_shots import fates
 from koopman_escape.simulate.equations import WIDTH
 from koopman_escape.simulate.first_passage import Passages, first_passages, watched_frames
 from koopman_escape.simulate.scales import Scales
-from koopman_escape.simulate.simulator import Simulator, share
+from koopman_escape.simulate.simulator import Simulator, hands, share
 
 LOG = logging.getLogger(__name__)
 _EXIT_TRIALS, _LEAST_DIRECT, _MOST_WEIGHT = 32, 0.8, 4
@@ -28,12 +31,26 @@ def detect(
     plan: Detection, phi: Field, shard: int = 0, shards: int = 1, scales: Scales | None = None
 ) -> xr.Dataset:
     """One shard's trajectories, each from its attractor to its first crossing or the time limit."""
-    simulator, window = Simulator(plan, scales), np.array(plan.window)
-    model = simulator.model
+    simulator, numbers = Simulator(plan, scales), share(plan.groups, shards, shard)
+    parts = workers.mapped(lambda part: _detect(simulator, plan, phi, part), hands(numbers))
+    return joined_escapes(parts).assign_attrs(doubt_attributes(simulator.step_doubts()))
+
+
+def joined_escapes(shards: Iterable[xr.Dataset]) -> xr.Dataset:
+    """An escapes.nc from its shards, in order."""
+    parts = list(shards)
+    joined = {
+        name: xr.Variable.concat([part[name].variable for part in parts], variable.dims[-1])
+        for name, variable in parts[0].items()
+    }
+    return xr.Dataset(joined, attrs=parts[0].attrs)
+
+
+def _detect(simulator: Simulator, plan: Detection, phi: Field, numbers: range) -> xr.Dataset:
+    model, window = simulator.model, np.array(plan.window)
     kick = model.noise * np.sqrt(plan.frame) if plan.between_looks else None
     boundary = Boundary(lambda points: phi(model.observe(points)), kick)
     watcher = ScreenedBoundary(boundary, window, WIDTH) if plan.is_screened else boundary
-    numbers = share(plan.groups, shards, shard)
     swarm, wells, groups = simulator.start(numbers)
     stopped = None
     if plan.boxes and plan.stopped_lag:
@@ -60,7 +77,7 @@ def detect(
     variables |= _trial_variables(simulator, plan, passages, groups) if plan.trials else {}
     variables |= _path_variables(simulator, plan, numbers) if plan.paths else {}
     variables |= _count_variables(stopped) if stopped else {}
-    return xr.Dataset(variables, attrs={"warning": " ".join(simulator.propagator.warnings)})
+    return xr.Dataset(variables)
 
 
 def stored_crossings(escapes: xr.Dataset) -> Crossings:

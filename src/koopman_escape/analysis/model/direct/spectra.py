@@ -1,7 +1,7 @@
 """An ensemble's slow timescales by any dictionary, and the reasons to doubt them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,10 @@ import xarray as xr
 from koopman_escape.analysis.model.direct.ensemble import Ensemble
 from koopman_escape.analysis.model.direct.plans import Estimation
 from koopman_escape.dictionaries.base import Dictionary
+from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.escapes.times import Time
 from koopman_escape.io.netcdf import TIME, described, estimate_variables
+from koopman_escape.io.stored_doubts import doubt_attributes, stored_doubts
 from koopman_escape.operators.fits import Fit, fit_lags
 from koopman_escape.operators.spectrum import Estimate
 from koopman_escape.operators.timescales import Decay
@@ -19,6 +21,12 @@ from koopman_escape.states.switching import switching_modes
 _UNKNOWN = Estimate(np.nan, 0.0, np.inf)
 _CERTAINTY = 1.5  # times the 95 % margin, as a flag withdraws the interval
 _STILL_SEEN = np.exp(-1.5)
+
+COMPLEX_MODE = Cause("complex_second_mode", "the second eigenvalue is not real")
+SLOWER_MODE = Cause(
+    "slower_mode", "a slower mode does not switch between the wells: one may lack a start"
+)
+FASTER_MODE_UNCONVERGED = Cause("faster_mode_unconverged", "it has not converged in lag")
 
 
 class Spectra:
@@ -59,7 +67,7 @@ class Spectra:
             self._decay(self._ensemble.wells - 1).base if self.is_complete else None
         ) or self.fits[lag]
 
-    def dataset(self, warnings: Sequence[str] = ()) -> xr.Dataset:
+    def dataset(self, warnings: Sequence[Doubt] = ()) -> xr.Dataset:
         ensemble, lags, slow = self._ensemble, list(self._sums), range(1, self._ensemble.wells)
         implied = [
             [
@@ -95,7 +103,7 @@ class Spectra:
             ),
             **estimate_variables("timescale", "slow_mode", final, "1/|Re lambda|"),
         }
-        return xr.Dataset(variables, attrs={"warning": "; ".join(warnings)})
+        return xr.Dataset(variables, attrs=doubt_attributes(warnings))
 
     def _decay(self, mode: int) -> Decay:
         """From the planned lags: shorter if the mode is gone by then, longer until it converges."""
@@ -117,18 +125,18 @@ class Spectra:
                 lag *= 2
         return between(lag)
 
-    def _unconverged(self, decay: Decay) -> str:
+    def _unconverged(self, decay: Decay) -> Doubt | Literal[""]:
         double = self.fits.get(2 * decay.fit.steps) if decay.base else None
         return decay.unconverged(double, _CERTAINTY) if double else ""
 
-    def _doubts(self, decay: Decay) -> list[str]:
-        doubts = [f"the {doubt}"] if (doubt := self._unconverged(decay)) else []
+    def _doubts(self, decay: Decay) -> list[Doubt]:
+        doubts = [doubt.within(f"the {doubt}")] if (doubt := self._unconverged(decay)) else []
         if not _is_real(decay.fit.spectrum.eigenvalues[1]):
-            doubts.append("the second eigenvalue is not real")
+            doubts.append(COMPLEX_MODE())
         # An oscillation may look real at one lag, but hardly at two.
         fits = [fit for fit in (decay.base, decay.fit) if fit]
         if all(_is_real(self._passed_over[fit.steps]).any() for fit in fits):
-            doubts.append("a slower mode does not switch between the wells: one may lack a start")
+            doubts.append(SLOWER_MODE())
         return doubts
 
 
@@ -137,8 +145,8 @@ def stored_timescales(dataset: xr.Dataset) -> list[Time]:
     bounds = np.transpose([dataset[f"timescale{end}"].values for end in ("", "_lo", "_hi")])
     slowest, *faster = (Time(v, lo, hi, int(dataset.events)) for v, lo, hi in bounds.tolist())
     converged = dataset.converged.values[1:] if "converged" in dataset else [True] * len(faster)
-    return [slowest.flagged(dataset.attrs.get("warning", ""))] + [
-        time.flagged("" if fine else "it has not converged in lag")
+    return [slowest.flagged(*stored_doubts(dataset))] + [
+        time.flagged(not fine and FASTER_MODE_UNCONVERGED())
         for time, fine in zip(faster, converged, strict=True)
     ]
 

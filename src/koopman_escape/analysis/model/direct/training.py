@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from koopman_escape import workers
 from koopman_escape.analysis.model.direct.ensemble import VISIT_BOXES, Ensemble, Group
 from koopman_escape.analysis.model.direct.plans import Training
 from koopman_escape.chunks import Chunk
@@ -18,7 +19,7 @@ from koopman_escape.operators.planar import PlanarKernel
 from koopman_escape.operators.precision import is_precise
 from koopman_escape.operators.sums import Pairing, PairSums
 from koopman_escape.simulate.scales import Scales
-from koopman_escape.simulate.simulator import Simulator, share
+from koopman_escape.simulate.simulator import Simulator, hands, share
 from koopman_escape.simulate.source import Source
 
 LOG = logging.getLogger(__name__)
@@ -37,10 +38,13 @@ def train(
     numbers = share(plan.groups, shards, shard)
 
     def tallied(single: bool) -> list[Group]:
-        tally, source = Tally(plan, dictionary, single), Source(simulator, plan, len(periods))
-        for chunk in source.chunks(numbers):
-            tally.add(chunk)
-        return [tally.group(number, source.transitions[number]) for number in numbers]
+        def run(hand: range) -> list[Group]:
+            tally, source = Tally(plan, dictionary, single), Source(simulator, plan, len(periods))
+            for chunk in source.chunks(hand):
+                tally.add(chunk)
+            return [tally.group(number, source.transitions[number]) for number in hand]
+
+        return [group for part in workers.mapped(run, hands(numbers)) for group in part]
 
     single = plan.float32 and bool(plan.window) and isinstance(dictionary, Polynomials)
     groups = tallied(single)

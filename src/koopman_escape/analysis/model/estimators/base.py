@@ -10,11 +10,21 @@ import xarray as xr
 
 from koopman_escape.analysis.model.direct.ensemble import Ensemble
 from koopman_escape.analysis.model.direct.plans import Plans, Training
+from koopman_escape.doubts import Cause
 from koopman_escape.escapes.times import Time
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.scales import Scales
 
 _LEAST_RELAXATIONS = 5
+
+FEW_TRANSITIONS = Cause("too_few_events", "{events} transitions are fewer than {least}")
+FEW_BETWEEN_GROUPS = Cause(
+    "few_between_groups", "too few transitions join the groups of wells that mix slowest"
+)
+UNBOUNDED = Cause("unbounded_estimate", "the data give no bounded estimate")
+NOT_METASTABLE = Cause(
+    "not_metastable", "escapes are not much slower than relaxation within a well"
+)
 
 
 class Estimator(ABC):
@@ -63,13 +73,8 @@ class Work:
             time = supported(time, self.min_events)
             # The count of transitions includes those between wells that mix faster.
             if len(self.scales) > 2 and time.effective_events < self.min_events:
-                time = time.flagged("too few transitions join the groups of wells that mix slowest")
-        if not np.isfinite([time.value, time.lo, time.hi]).all():
-            return time.flagged("the data give no bounded estimate")
-        brief = time.value < _LEAST_RELAXATIONS * self.scales.relaxation_time
-        if brief and estimator.source != "solver":
-            return time.flagged("escapes are not much slower than relaxation within a well")
-        return time
+                time = time.flagged(FEW_BETWEEN_GROUPS())
+        return plausible(time, self.scales.relaxation_time * (estimator.source != "solver"))
 
     def times(self) -> dict[str, Time]:
         return {name: self.time(name) for name in self._named}
@@ -79,7 +84,14 @@ class Work:
         return {estimator.name: estimator for estimator in self.estimators}
 
 
+def plausible(time: Time, relaxation_time: float) -> Time:
+    """Flagged unless it is bounded, and long beside `relaxation_time`."""
+    if not np.isfinite([time.value, time.lo, time.hi]).all():
+        return time.flagged(UNBOUNDED())
+    return time.flagged(time.value < _LEAST_RELAXATIONS * relaxation_time and NOT_METASTABLE())
+
+
 def supported(time: Time, min_events: int) -> Time:
     if time.events < min_events:
-        return time.flagged(f"{time.events} transitions are fewer than {min_events}")
+        return time.flagged(FEW_TRANSITIONS(events=time.events, least=min_events))
     return time

@@ -9,6 +9,7 @@ from koopman_escape.analysis.model.direct.plans import Estimation, Plans
 from koopman_escape.analysis.model.direct.spectra import Spectra, stored_timescales
 from koopman_escape.analysis.model.estimators.base import Estimator, Work
 from koopman_escape.dictionaries.boxes import Boxes
+from koopman_escape.doubts import Cause
 from koopman_escape.escapes.times import Time
 from koopman_escape.io.netcdf import described, with_settings
 from koopman_escape.models.model import Model
@@ -17,6 +18,9 @@ from koopman_escape.operators.spectrum import Spectrum
 from koopman_escape.states.eigenfunction import Interpolant
 
 _MOST_OUTSIDE = 1e-3
+
+WELL_NOT_CONNECTED = Cause("well_not_connected", "the connected set lacks a well")
+OUTSIDE_WINDOW = Cause("outside_window", "{share:.1%} of the frames lie outside the model's window")
 
 
 class Ulam(Estimator):
@@ -54,10 +58,10 @@ def ulam_dataset(ensemble: Ensemble, estimation: Estimation, at_rest: bool = Tru
         if np.isnan(fit.spectrum.right[homes, 0]).mean(axis=1).max() > 0.5:
             del spectra.fits[lag]
     if not spectra.is_complete:
-        warnings.append("the connected set lacks a well")
+        warnings.append(WELL_NOT_CONNECTED())
     outside, frames = ensemble.total("outside"), ensemble.total("frames")
     if outside > _MOST_OUTSIDE * frames:
-        warnings.append(f"{outside / frames:.1%} of the frames lie outside the model's window")
+        warnings.append(OUTSIDE_WINDOW(share=outside / frames))
     dataset = spectra.dataset(warnings)
     dataset["outside"] = described((), outside, "frames outside the boxes, in no pair")
     if (shortest := spectra.fits.get(min(counts))) and ensemble.wells == 2:
