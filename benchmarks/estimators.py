@@ -23,7 +23,9 @@ SPACING, PAIRS, SNAPSHOTS, LAG = 0.05, 10**6, 2 * 10**7, 2
 
 def against_peers() -> list[tuple[str, str, float, float]]:
     model = Model(mu=1, alpha=0.35)
-    swarm = Swarm(EquationPropagator(model, "heun", SPACING / 5), [[1], [0]], [np.random.SeedSequence(0)])
+    swarm = Swarm(
+        EquationPropagator(model, "heun", SPACING / 5), [[1], [0]], [np.random.SeedSequence(0)]
+    )
     series = swarm.run(SNAPSHOTS, 5)[:, :, 0].astype(float)
     boxes = Boxes(model.window, (64, 64))
     labels = boxes.locate(series.clip(-1.499, 1.499))

@@ -21,12 +21,13 @@ from pyrevs.core import ForwardModelBaseClass
 from pyrevs.sampler import build_sampler
 from timing import require
 
-from koopman_escape.analysis.weighted import WeightedTimes, weighted_times
 from koopman_escape.io.tables import write_csv
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.equations import EquationPropagator
+from koopman_escape.simulate.scales import Scales
 from koopman_escape.simulate.swarm import Swarm
+from koopman_escape.weighted.routes import Effort
+from koopman_escape.weighted.run import WeightedRun
 
 RESULT = Path(__file__).parents[1] / "results" / "benchmark_rare_events.csv"
 MU, INTERVAL = 1.0, 0.05
@@ -106,22 +107,23 @@ class DoubleWell(ForwardModelBaseClass):
         return self._rng.normal(0, self._size, (SUBSTEPS, 2))
 
 
-def pyrevs_seconds(alpha: float, ours: WeightedTimes, runs: int) -> tuple[float, float]:
+def pyrevs_seconds(alpha: float, ours: WeightedRun, runs: int) -> tuple[float, float]:
     """The time for its interval, and its chance to get across over that from our guide.
 
     That chance is the costly factor of a rate; the other, a flux out of the well, is left out.
     With the ideal score, splitting has the relative variance −log p / trajectories, and with any
     other more. The peer is credited with the ideal.
     """
-    guide, side = ours.guides[0], np.linspace(-2, 2, 400)
+    sample, dt = ours.sample(), ours.plan.propagator.dt
+    guide, side = ours.plan.guides[0].guide, np.linspace(-2, 2, 400)
     levels = guide(np.reshape(np.meshgrid(side, side, indexing="ij"), (2, -1))).reshape(400, 400)
     # Its workers are forked, and so inherit these, and the compiled functions.
-    DoubleWell.table, DoubleWell.dt = 0.9 * (1 + levels / guide.depth), ours.dt
+    DoubleWell.table, DoubleWell.dt = 0.9 * (1 + levels / guide.depth), dt
     score(heun_steps(np.zeros(2), np.zeros((1, 2)), 0.0), DoubleWell.table)
-    heights = guide(ours.sample[:, :1500]) + guide.depth
-    DoubleWell.start = ours.sample[:, np.abs(heights - START).argmin()].astype(float)
+    heights = guide(sample[:, :1500]) + guide.depth
+    DoubleWell.start = sample[:, np.abs(heights - START).argmin()].astype(float)
     end = 0.9 * END / guide.depth
-    settings = {"trajectories": TRAJECTORIES, "end": end, "step": SUBSTEPS * ours.dt}
+    settings = {"trajectories": TRAJECTORIES, "end": end, "step": SUBSTEPS * dt}
     gc.freeze()  # It collects garbage after each task, and should not pay for our imports.
     chances, start = [], sum(os.times()[:4])
     for _ in range(runs):
@@ -144,7 +146,7 @@ def pyrevs_seconds(alpha: float, ours: WeightedTimes, runs: int) -> tuple[float,
     return seconds * variance * SAMPLES, np.exp(miss)
 
 
-def direct_seconds(model: Model, ours: WeightedTimes) -> float:
+def direct_seconds(model: Model, tau: float) -> float:
     """Bare steps of the converged protocol's length, with each escape ended at the boundary."""
     dt, members, steps = Scales(model).heun_step(0.12, 0.015), 64, 2**20
     starts, seeds = np.tile(model.starts[:1].T, members), np.random.SeedSequence(1).spawn(members)
@@ -153,7 +155,7 @@ def direct_seconds(model: Model, ours: WeightedTimes) -> float:
     start = time.process_time()
     Swarm(stepper, starts, seeds).run(1, steps)
     step_seconds = (time.process_time() - start) / (members * steps)
-    return SAMPLES * ours.timescales[0].value / dt * step_seconds
+    return SAMPLES * tau / dt * step_seconds
 
 
 def main() -> None:
@@ -163,11 +165,12 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     for alpha in arguments.alpha:
         model, start = Model("double_well", mu=MU, alpha=alpha), time.process_time()
-        ours = weighted_times(Scales(model), seed=1, tolerance=INTERVAL)
-        seconds, (tau, lo, hi) = time.process_time() - start, ours.timescales[0].interval
-        require(not ours.flags and hi - lo < 2 * INTERVAL * tau, f"our interval at α = {alpha}")
+        ours = WeightedRun(Scales(model), 1, Effort(INTERVAL))
+        found = ours.rates(ours.fluxes(range(ours.effort.replicas)))
+        seconds, (tau, lo, hi) = time.process_time() - start, found.timescales[0].interval
+        require(not found.flags and hi - lo < 2 * INTERVAL * tau, f"our interval at α = {alpha}")
         peer, ratio = pyrevs_seconds(alpha, ours, arguments.runs)
-        rows.append((alpha, tau, seconds, direct_seconds(model, ours), peer, ratio))
+        rows.append((alpha, tau, seconds, direct_seconds(model, tau), peer, ratio))
     columns = "alpha", "tau", "weighted_s", "direct_s", "pyrevs_s", "pyrevs_over_guide"
     table = pd.DataFrame(rows, columns=columns).map(lambda x: float(f"{x:.3g}"))
     write_csv(table, RESULT)

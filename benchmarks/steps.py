@@ -15,8 +15,8 @@ from koopman_escape.analysis.model.estimators.edmd import edmd_dataset
 from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.screening import ScreenedBoundary
 from koopman_escape.models.model import Model
-from koopman_escape.simulate.first_passage import watched_frames
 from koopman_escape.simulate.equations import WIDTH, EquationPropagator
+from koopman_escape.simulate.first_passage import watched_frames
 from koopman_escape.simulate.swarm import Chunk, Swarm, chunk_frames
 from koopman_escape.study import Schedule, Scope
 

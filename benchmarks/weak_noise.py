@@ -14,7 +14,7 @@ SITES, COUPLING = 16, 10.0
 
 def timed(model: ke.Model) -> tuple[np.ndarray, str]:
     start = time.process_time()
-    result = ke.escape_times(model, method="weighted", seed=1)
+    result = ke.escape_times(model, method="weighted", seed=1, workers=1)
     text = f"{result.timescale} in {time.process_time() - start:.0f} s"
     return np.array(result.timescale.interval), "\n".join([text, *result.warnings])
 

@@ -19,7 +19,7 @@ START, END = "<!-- table -->\n", "<!-- end of table -->\n"
 
 
 class Truth(NamedTuple):
-    """1/|λ₂| from a discretised generator, or with an `error` 1/(k₀₁ + k₁₀) from counting."""
+    """From a discretised generator or quadrature, or with an `error` 1/(k₀₁ + k₁₀) by counting."""
 
     value: float
     error: float = 0
@@ -47,12 +47,17 @@ TRUTHS = {
     "josephson": Truth(330.42),
     "forced_well": Truth(126.9, 1.2),
     "chua": Truth(549.7, 7.4),
+    "runaway": Truth(3.093e9),
+    "intermediate": Truth(2.983e7),
+    "torsion": Truth(1.160e15),
+    "notch": Truth(1.050e14),
+    "nanomagnet": Truth(3.384e17),
 }
 
 
 def run(name: str, seed: int) -> dict:
     start, truth = time.process_time(), TRUTHS[name]
-    result = ke.escape_times(ke.Model(HERE / "models" / f"{name}.py"), seed=seed)
+    result = ke.escape_times(ke.Model(HERE / "models" / f"{name}.py"), seed=seed, workers=1)
     found = result.timescale
     if truth.error:  # Like with like: counted stays include the transitions themselves.
         dwells = [well.dwell_time for well in result.wells]
@@ -72,7 +77,7 @@ def run(name: str, seed: int) -> dict:
 
 def table(runs: pd.DataFrame) -> str:
     lines = [
-        "| Model | 1/\\|λ₂\\| | Truth | Ratio | Exit times | Flags | Seconds |",
+        "| Model | Timescale | Truth | Ratio | Exit times | Flags | Seconds |",
         "|---|---|---|---|---|---|---|",
     ]
     for row in runs.drop_duplicates("model").itertuples():

@@ -75,7 +75,7 @@ def test_the_number_of_states_may_be_fewer_or_more_than_the_starts():
     assert [round(well.centre[0]) for well in fewer.wells] == [-1, 1]
     assert_near(fewer.timescale, 12.686)
     two = ke.Model("triple_well", alpha=0.4).with_starts([(1.1, 0), (-0.55, 0.95)])
-    assert ke.escape_times(two, events=EVENTS).warnings
+    assert ke.escape_times(two, events=EVENTS, method="direct").warnings
     more = ke.escape_times(two, events=EVENTS, states=3)
     assert more.wells[2].centre[1] < -0.8 and not more.warnings
 

@@ -211,7 +211,9 @@ def test_an_error_in_a_rare_branch_points_at_its_line():
     def drift(x):
         return table["low" if x < 30 else "high"]
 
-    swarm = Swarm(EquationPropagator(Model.from_functions(drift, 0.1, [0, 1]), "heun", 1), [[0]], SEEDS[:1])
+    swarm = Swarm(
+        EquationPropagator(Model.from_functions(drift, 0.1, [0, 1]), "heun", 1), [[0]], SEEDS[:1]
+    )
     with pytest.raises(InputError, match=r"drift.*at line \d+: KeyError: 'high'"):
         swarm.run(128, 1)
 

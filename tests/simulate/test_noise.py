@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from koopman_escape._vector.noise import stream_states
-from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.simulate.equations import NOISE_BLOCK, WIDTH
+from koopman_escape.simulate.seeds import stream_seed
 from koopman_escape.simulate.swarm import Swarm
 
 LIMIT = 4.5

@@ -11,8 +11,8 @@ from koopman_escape.escapes.crossings import Boundary
 from koopman_escape.escapes.statistics import mean_time
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.arrivals import Arrivals
-from koopman_escape.simulate.first_passage import first_passages
 from koopman_escape.simulate.equations import NOISE_BLOCK, WIDTH, EquationPropagator
+from koopman_escape.simulate.first_passage import first_passages
 from koopman_escape.simulate.swarm import Swarm
 
 MU, ALPHA, DT = 2.0, 0.5, 0.01
@@ -171,7 +171,9 @@ def test_an_angle_stays_in_its_period_and_follows_the_unwrapped_path():
     paths = []
     for periods in ([2 * np.pi], None):
         model = Model.from_functions(lambda x: 2 - np.sin(2 * x), 0.6, [0, np.pi], periods=periods)
-        swarm = Swarm(EquationPropagator(model, "heun", DT, float), np.zeros((1, WIDTH)), members(WIDTH)[1])
+        swarm = Swarm(
+            EquationPropagator(model, "heun", DT, float), np.zeros((1, WIDTH)), members(WIDTH)[1]
+        )
         paths.append(swarm.run(NOISE_BLOCK, 16))
     assert np.abs(paths[0] - np.pi / 2).max() <= np.pi and paths[1].max() > 8 * np.pi
     np.testing.assert_allclose(np.exp(1j * paths[0]), np.exp(1j * paths[1]), atol=1e-9)

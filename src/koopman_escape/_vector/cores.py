@@ -8,6 +8,8 @@ import numpy as np
 from koopman_escape._vector.jit import Kernel
 from koopman_escape._vector.lanes import Lanes, Memory, repeat, when
 
+_FEW = 16  # sets, up to which a loop over them is the quicker
+
 
 class Cores:
     """The sets Σ_i weights[k, i] (x_i − centres[k, i])² < level, each of which has a label.
@@ -30,12 +32,25 @@ class Cores:
     def containing(self, points: np.ndarray, widen: float = 1.0) -> np.ndarray:
         """The label at each of `points` (variables, ...), or −1; `widen` multiplies the radii."""
         least = np.full(points.shape[1:], self._level[0] * widen**2)
+        if len(self._labels) > _FEW and not any(self._periods):
+            squares = self._all_squares(points.reshape(len(points), -1))
+            nearest = squares.argmin(axis=1).reshape(least.shape)
+            return np.where(
+                squares.min(axis=1).reshape(least.shape) < least, self._labels[nearest], -1
+            )
         labels = np.full(points.shape[1:], -1)
         for label, core in zip(self._labels, self._table, strict=True):
             square = _square(points.astype(float, copy=False), core, self._periods)
             labels[square < least] = label
             least = np.fmin(square, least)
         return labels
+
+    def _all_squares(self, points: np.ndarray) -> np.ndarray:
+        """Of shape (points, sets), by one product of matrices."""
+        centres, weights = self._table[..., 0], self._table[..., 1]
+        shifts, centres = points.T - centres[0], centres - centres[0]
+        terms = np.vstack([weights.T, -2 * (weights * centres).T])
+        return np.hstack([shifts**2, shifts]) @ terms + (weights * centres**2).sum(axis=1)
 
     def in_numpy(self, lanes: np.ndarray, found: np.ndarray, every: int) -> None:
         """What a call does: look at every so many frames of `lanes` (variables, frames, width).

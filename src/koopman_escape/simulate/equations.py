@@ -27,8 +27,8 @@ beyond each state, which leaves a Gaussian random walk with no overshoot on aver
 TRUNCATED_ROOTS = Cause(
     "truncated_roots",
     "In {percent:.2g} % of the steps the noise of {model} needed the root of a negative number, as "
-    "when a concentration falls below zero, and 0 was taken for it. The integrator is less accurate "
-    "there. Check that the result stays the same with half the time step ({dt}).",
+    "when a concentration falls below zero, and 0 was taken for it. The integrator is less "
+    "accurate there. Check that the result stays the same with half the time step ({dt}).",
 )
 
 
@@ -42,8 +42,8 @@ def propagator_of(
 class EquationPropagator(Propagator):
     """Steps in vector code. For long runs it can `record` packs of `WIDTH` members.
 
-    A recorded member's path depends on its own random stream alone: not on its lane, its neighbours or the width,
-    nor on how the steps are divided between calls if each makes a multiple of `NOISE_BLOCK`.
+    A recorded member's path depends on its own random stream alone: not on its lane, its neighbours
+    or the width, nor on how the steps are divided between calls of whole `NOISE_BLOCK`s.
     """
 
     def __init__(self, model: Model, integrator: str, dt: float, dtype: Any = None) -> None:
@@ -67,9 +67,10 @@ class EquationPropagator(Propagator):
         # Each step waits for the last. With few variables that leaves room for more members, and
         # the more so the longer the chain of operations is.
         graphs = [formula.graph for formula in model.formulas]
-        if not all(graphs) or model.dimension > 4:
+        is_arithmetic = all(graph and graph.is_arithmetic for graph in graphs)
+        if not all(graphs) or model.dimension > (4 if is_arithmetic else 8):
             self.packs = 1
-        elif all(graph and graph.is_arithmetic for graph in graphs):
+        elif is_arithmetic:
             self.packs = 2
         else:
             self.packs = MOST_PACKS if integrator == "heun" and model.dimension <= 2 else 4

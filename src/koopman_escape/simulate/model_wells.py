@@ -99,8 +99,8 @@ def _refusal(model: Model, error: UnsettledError) -> InputError:
     if error.destination is not None:
         first, second = sorted((error.well, error.destination))
         return InputError(
-            f"Starts {first} and {second} of {model.name} lie in the same well: runs from one reach "
-            "the other before they settle. Give one start in each well, or lower the noise."
+            f"Starts {first} and {second} of {model.name} lie in the same well: runs from one "
+            "reach the other before they settle. Give one start in each well, or lower the noise."
         )
     return InputError(
         f"Runs from the start {model.starts[error.well].tolist()} of {model.name} keep spreading, "

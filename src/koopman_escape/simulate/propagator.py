@@ -72,7 +72,7 @@ class Propagator(ABC):
     def bursts(
         self, states: np.ndarray, time: float, rng: np.random.Generator, copies: int = 1
     ) -> np.ndarray:
-        """The checked ends of `copies` runs from each of `states`, with those of a state together."""
+        """The checked ends of `copies` runs from each of `states`, a state's side by side."""
         parents, steps = np.repeat(np.arange(states.shape[1]), copies), self.steps_in(time)
         calls = int(len(parents) * steps * self.step_seconds / _SECONDS_A_CALL) + 1
         for part in np.diff(np.linspace(0, steps, min(calls, steps) + 1).round().astype(int)):

@@ -22,6 +22,9 @@ _STAGES_HELD = 3  # in a row: a slow diffusion shows only in runs several times 
 _FEWEST_LEFT = 0.3  # of the runs, which must not have escaped for a stage to tell anything
 _MOST_STEPS = 2**19  # of one run in one stage
 _POINTS = 64  # that cover a fitted well
+_BORDER, _CROWDED = 1.5, 0.05  # a ratio of distances to neighbours, and a share of a well's states
+_FAR_SIDE = 1 / 3  # of a shallow well
+_NEUTRAL = 0.97  # of a mode that is left after a frame of the last stage, if it never decays
 
 
 class UnsettledError(Exception):
@@ -46,7 +49,8 @@ def settled_wells(
             each.advance(rng)
         wells = Wells([each.well for each in runs], propagator.periods, has_target)
         for number, each in waiting:
-            each.judge(number, wells.locate(propagator, each.frames), len(wells))
+            rivals = [other.late for other in runs if other is not each]
+            each.judge(number, wells.locate(propagator, each.frames), len(wells), rivals)
     return [each.well for each in runs]
 
 
@@ -59,7 +63,7 @@ class _Runs:
         points = proposal.points if proposal else start[None]
         self.frames = np.resize(points, (_RUNS, len(start))).T[:, None]
         """The last stage, of shape (dimension, frames, runs)."""
-        self._held, self._spread = 0, np.zeros(0)
+        self._held, self._part, self._spread = 0, 1.0, np.zeros(0)
         self._decays: list[tuple[float, np.ndarray]] = []
         self.is_done = False
         self._well = proposal
@@ -69,16 +73,21 @@ class _Runs:
         assert self._well
         return self._well
 
+    @property
+    def late(self) -> np.ndarray:
+        """The states of the last stage's second half, of shape (dimension, n)."""
+        return self.frames[:, _FRAMES // 2 :].reshape(len(self.frames), -1)
+
     def advance(self, rng: np.random.Generator) -> None:
         states, frames = self.frames[:, -1], []
         for _ in range(_FRAMES):
             frames.append(states := self._propagator.bursts(states, self._span / _FRAMES, rng))
         self.frames = np.stack(frames, axis=1, dtype=float)
         if not self._well:
-            self._refit()
+            self._refit([])
 
-    def judge(self, number: int, places: np.ndarray, target: int) -> None:
-        """`places` holds the core that each frame is in."""
+    def judge(self, number: int, places: np.ndarray, target: int, rivals: list[np.ndarray]) -> None:
+        """`places` holds the core that each frame is in, and `rivals` the other wells' states."""
         elsewhere = (places != number) & (places != NOWHERE)
         stayed = ~elsewhere.any(axis=0)
         if stayed.sum() < _FEWEST_LEFT * _RUNS:
@@ -98,10 +107,10 @@ class _Runs:
             return
         self._decays.append((self._span / _FRAMES, self._memory()))
         is_steady = self.well.is_fitted and (self._quartiles() <= _MOST_GROWTH * self._spread).all()
-        if is_steady and share >= _KEPT_SHARE:
+        if is_steady and share >= _KEPT_SHARE * self._part:
             self._held += 1
         else:
-            self._refit()
+            self._refit(rivals)
         if self._held > _STAGES_HELD - bool(self._proposal):
             self._finish()
         elif self._span > _MOST_STEPS * self._propagator.dt:
@@ -110,8 +119,8 @@ class _Runs:
             self._finish()
         self._span *= 2
 
-    def _refit(self) -> None:
-        late = self.frames[:, _FRAMES // 2 :].reshape(len(self.frames), -1)
+    def _refit(self, rivals: list[np.ndarray]) -> None:
+        late, self._part = _own(self.late, rivals, self._propagator.periods)
         self._well = _covering(late, self._propagator.periods, self._span / 4)
         self._held, self._spread = 0, self._quartiles()
 
@@ -134,21 +143,50 @@ class _Runs:
         """The relaxation time is that of the slowest mode that decays at all, unlike a phase."""
         self.is_done = True
         if self.well.is_fitted and self._decays:
-            lasting = min(int((self._decays[-1][1] > 0.9).sum()), len(self._decays[-1][1]) - 1)
-            lag, left = min(
-                ((lag, left[lasting]) for lag, left in self._decays),
-                key=lambda pair: abs(pair[1] - 0.5),
-            )
-            self._well = replace(
-                self.well, relaxation_time=-lag / np.log(np.clip(left, 0.05, 0.99))
-            )
+            last = self._decays[-1][1]
+            mode = min(int((last > _NEUTRAL).sum()), len(last) - 1)
+            lags, left = np.transpose([(lag, each[mode]) for lag, each in self._decays])
+            times = -lags / np.log(left.clip(0.05, 0.999))
+            # A decay is measured well only where some of the mode is gone, and some is left.
+            clear = (left > 0.2) & (left < 0.9)
+            time = np.median(times[clear]) if clear.any() else times[np.abs(left - 0.5).argmin()]
+            self._well = replace(self.well, relaxation_time=float(time))
+
+
+def _own(
+    states: np.ndarray, rivals: list[np.ndarray], periods: Sequence[float | None]
+) -> tuple[np.ndarray, float]:
+    """The states from which to make a core, and the share of the well's that they are.
+
+    Where another well's states are the denser, runs have escaped unseen. If even the border
+    between the two is crowded, the well is shallow, and only its far side is committed to it.
+    """
+    points = unrolled(states, periods)
+    scale, kept = deviations(points), np.ones(states.shape[1], bool)
+    points, nearness = points.T / scale, []
+    room = _room(points, points)
+    for rival in (unrolled(each, periods).T / scale for each in rivals):
+        excess = _room(points, rival) / (room + 1e-300)
+        kept &= excess > 1
+        if np.mean((excess > 1) & (excess < _BORDER)) > _CROWDED:
+            way = rival.mean(axis=0) - points.mean(axis=0)
+            nearness.append((points - points.mean(axis=0)) @ way / (way @ way))
+    if nearness:
+        nearest = np.max(nearness, axis=0)
+        return states[:, nearest <= np.quantile(nearest, _FAR_SIDE)], _FAR_SIDE
+    return (states[:, kept] if kept.sum() > 4 * _POINTS else states), 1.0
+
+
+def _room(points: np.ndarray, crowd: np.ndarray) -> np.ndarray:
+    """The distance from each of `points` (n, variables) within which 2 % of `crowd` lie."""
+    return np.asarray(np.quantile(cdist(points, crowd[:: 1 + len(crowd) // 400]), 0.02, axis=1))
 
 
 def _covering(states: np.ndarray, periods: Sequence[float | None], relaxation: float) -> Well:
     """Equal ellipsoids around states in the denser half, which together hold `CORE_SHARE`."""
     points = unrolled(states, periods)
     points = points.T / deviations(points)
-    room = np.partition(cdist(points, points[::4]), 8, axis=1)[:, 8]
+    room = _room(points, points)
     dense = np.argsort(room)[: len(room) // 2]
     chosen, gaps = [dense[0]], np.full(len(dense), np.inf)
     while len(chosen) < _POINTS:  # each as far as possible from those before it

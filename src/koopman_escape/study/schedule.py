@@ -151,7 +151,8 @@ class Schedule:
         else:
             groups = plan.groups
             seconds = prices.detection(plan, self.plans(protocol, point).training)
-        advice = f"Escape times are near {max(scales.escape_times):.0e}. Use stronger noise or fewer events"
+        longest = max(scales.escape_times)
+        advice = f"Escape times are near {longest:.0e}. Use stronger noise or fewer events"
         return self._shared_out(
             f"{protocol}/{point}/{stage}.nc", seconds, groups, advice, least, stored
         )

@@ -24,8 +24,8 @@ RATE_BELOW_ACTION = Cause(
 )
 RATE_ABOVE_ACTION = Cause(
     "rate_above_action",
-    "the rate out of well {well} is {ratio:.0e} times what the least action, {action:.3g}, implies, "
-    "so the time step may be too long; check that the result holds with half of it",
+    "the rate out of well {well} is {ratio:.0e} times what the least action, {action:.3g}, "
+    "implies, so the time step may be too long; check that the result holds with half of it",
 )
 UNUSED_WAY = Cause(
     "unused_way",

@@ -36,7 +36,7 @@ _RESAMPLING_SECONDS = 2e-7  # nominal, for each walker
 class Exploration:
     frame: Frame
     paths: list[Path]
-    """Escapes by the ways that were found, with the rarer ways favoured. Empty if there was none."""
+    """Escapes by the ways that were found, if any, with the rarer ways favoured."""
     visited: np.ndarray
     """States of all degrees of rarity, in all directions."""
     depth: float

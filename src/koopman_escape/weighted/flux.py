@@ -28,8 +28,8 @@ FLUX_AGAINST_GUIDE = Cause(
 )
 UNSTEADY_FLUX = Cause(
     "unsteady_flux",
-    "the flux out of well {well} has not become steady, as some passages are very slow; ask for more "
-    "events, which allows longer runs",
+    "the flux out of well {well} has not become steady, as some passages are very slow; ask for "
+    "more events, which allows longer runs",
 )
 
 

@@ -16,7 +16,7 @@ from koopman_escape.simulate.coordinates import unrolled
 
 _NEIGHBOURS = 4
 _POWER = 0.05
-"""Neighbours are averaged in this power of q. In log q itself, one lost node would sink them all."""
+"""Neighbours are averaged in this power of q. In log q, one lost node would sink them all."""
 _MOST_ITERATIONS, _SETTLED = 20, 0.3  # of Newton's method, and its last change in log q
 
 

@@ -19,9 +19,9 @@ NO_WAY_OUT = Cause("no_way_out", "no way out of well {well} was found")
 UNCONNECTED = Cause("unconnected_wells", "no way was found between some of the wells")
 SLOW_PASSAGE = Cause(
     "slow_passage",
-    "a passage between wells takes {transit:.3g}, so a timescale from rates may differ from 1/|λ| by "
-    "{percent:.2g} %, which is more than its interval; direct simulation is better where stays are "
-    "so brief",
+    "a passage between wells takes {transit:.3g}, so a timescale from rates may differ from 1/|λ| "
+    "by {percent:.2g} %, which is more than its interval; direct simulation is better where stays "
+    "are so brief",
 )
 
 

@@ -13,12 +13,12 @@ from koopman_escape.weighted.ensemble import Aim, Binning, Look
 from koopman_escape.weighted.flux import Flux
 
 TOLERANCE = 0.03
-_SECONDS = 60.0  # nominal, for all replicas of all wells at that tolerance
+_SECONDS = 40.0  # nominal, for all replicas of all wells at that tolerance
 _USUAL_SECONDS = 10.0  # for one well, with learning
 _CYCLE_SECONDS = 2e-8  # nominal, to evaluate the guide and resample, for each walker
 # A pilot's length in passages, at first and at most, and the blocks that it must hold.
 _FIRST_PILOT, _LONGEST_PILOT, _PILOT_BLOCKS = 8, 256, 32
-_BLOCKS = 12  # of a replica after its burn-in; usually each is half as long as that
+_BLOCKS = 12  # of a replica after its burn-in; usually each is a quarter as long as that
 _MOST_WALKERS = 2**15
 _SCATTER = 0.25  # between blocks, at most, even for a loose tolerance: half of what is flagged
 
@@ -78,7 +78,7 @@ class Route:
         )
 
     def arrivals(self, looks: Iterator[Look], count: int, overdue: float) -> np.ndarray:
-        """For each look: the weight in each core, then Σ weight × (age, age², age past `overdue`)."""
+        """For each look: the weight in each core, then Σ weight × (age, age², age − `overdue`)."""
         places = len(self.pilot)
         is_target = np.isin(np.arange(places), self.targets)
         sums = np.zeros((count, places + 3))
@@ -126,8 +126,8 @@ def sized_route(
     error = effort.tolerance / stdtrit(effort.replicas - 1, 0.975)
     needed = variance * max(1 / error**2 / effort.replicas, _BLOCKS / _SCATTER**2)
     work = min(needed, affordable / block * 0.8)
-    # More walkers are safer than more time, until the burn-in takes too much of the work.
-    growth = max(min(work / _BLOCKS, _MOST_WALKERS / binning.quotas.sum()), 1)
+    # More walkers are safer than more time, and quicker, until the burn-in takes most of the work.
+    growth = float(np.clip(2 * work / _BLOCKS, 0.5, max(_MOST_WALKERS / binning.quotas.sum(), 0.5)))
     binning = replace(binning, quotas=binning.quotas * growth)
     length = int(np.ceil(block * max(work / growth / _BLOCKS, 0.5) - 1e-6))
     return Route(*aim, binning, 2 * block, length, pilot.mean(axis=0) / interval)

@@ -30,8 +30,8 @@ _POINTS_A_WELL = 1500
 
 LONG_STEP = Cause(
     "long_step",
-    "the time step of {dt:g} may change the rates by {percent:.2g} %; shorten {option}, or leave it "
-    "out to have it chosen",
+    "the time step of {dt:g} may change the rates by {percent:.2g} %; shorten {option}, or leave "
+    "it out to have it chosen",
 )
 
 
@@ -70,8 +70,8 @@ class WeightedRun:
             more = self.wells.with_well(plan.state)
             if not more or len(more) > listed + _MOST_ADDED:
                 raise InputError(
-                    f"{wells.model.name} has over {_MOST_ADDED} wells without a start. If a variable "
-                    "is an angle, give `periods`. Otherwise give starts or a `target` that lie nearer."
+                    f"{wells.model.name} has over {_MOST_ADDED} wells without a start. If a "
+                    "variable is an angle, give `periods`. Otherwise give a nearer `target`."
                 )
             self.wells = more
         self.plan, self.layout = plan, Layout(listed, len(self.wells) - listed, wells.has_target)

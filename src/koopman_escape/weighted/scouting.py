@@ -19,7 +19,7 @@ from koopman_escape.weighted.unlisted import Lookout, UnlistedWellError
 
 # The step, in units of the fastest timescale: on nearly all of the ways out, and of all that was
 # visited. The second only keeps it stable, so that no narrow gate throws its walkers out.
-_ON_THE_WAYS, _ANYWHERE = 0.25, 1.0
+_ON_THE_WAYS, _ANYWHERE = 0.4, 1.5
 _ATTEMPTS = 3  # at exploring, each with a shorter step
 _STATES_ON_A_WAY = 512
 
@@ -62,7 +62,7 @@ class Scout:
     """The cheap ways out of a well, given escapes that have been seen."""
 
     def __call__(self, aim: Aim, rng: np.random.Generator) -> Findings | UnlistedWellError:
-        """The error is returned, so that the first of several is the same on any number of cores."""
+        """The error is returned, so that the first of several is the same for any workers."""
         try:
             propagator, found = self.explored(aim, rng)
         except UnlistedWellError as error:
@@ -87,7 +87,7 @@ class Scout:
 
     def explored(self, aim: Aim, rng: np.random.Generator) -> tuple[Propagator, Exploration]:
         """The ways out may be steeper than the wells, by which the step was chosen."""
-        propagator = self.propagator
+        stable = propagator = self.propagator
         for attempt in range(1, _ATTEMPTS + 1):
             lookout = Lookout(propagator, self.wells, self.is_new_well)
             try:
@@ -95,15 +95,16 @@ class Scout:
             except InputError:
                 if attempt == _ATTEMPTS:
                     raise
-                propagator = propagator.with_step(propagator.dt / 4)
+                stable = propagator = propagator.with_step(propagator.dt / 4)
                 continue
-            used, propagator = propagator, _resolving(propagator, found.visited, 0.995, _ANYWHERE)
-            if found.paths:
-                states = np.hstack([path.states for path in found.paths])
-                propagator = _resolving(propagator, states, 0.95, _ON_THE_WAYS)
-            if propagator.dt >= used.dt / 2:
+            needed = _resolving(propagator, found.visited, 0.995, _ANYWHERE)
+            if needed.dt >= propagator.dt:
                 break
-        return propagator, found
+            propagator = needed
+        if not found.paths:
+            return propagator, found
+        states = np.hstack([path.states for path in found.paths])
+        return _resolving(stable, states, 0.95, _ON_THE_WAYS), found
 
 
 def _resolving(propagator: Propagator, states: np.ndarray, share: float, step: float) -> Propagator:

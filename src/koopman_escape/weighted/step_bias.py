@@ -13,9 +13,11 @@ from koopman_escape.weighted.ensemble import BIN_WIDTH, bins_of
 from koopman_escape.weighted.learning import Learnt
 
 _STRETCHES = 4
-_BIAS_IN_TOLERANCE = 1 / 16
-_AT_THE_TARGET = 0.25
-"""The share of the variance of a step's change in log q by which a target is missed, at most."""
+_BIAS_IN_TOLERANCE = 1 / 10
+_AT_THE_TARGET = 0.06
+"""A target on the slope of the barrier adds this bias, times v^(3/2) if a step's change in log q
+has the variance v. The exact chain of steps to a threshold in a harmonic well gives 0.04 to 0.055.
+"""
 
 
 def step_bias(propagator: Propagator, learnt: Learnt, rng: np.random.Generator) -> np.ndarray:
@@ -37,7 +39,7 @@ def bias_bound(propagator: Propagator, guides: Sequence[Learnt], rng: np.random.
     """Parts of opposite sign may cancel, but each is known only to about a third."""
     parts = [step_bias(propagator, learnt, rng) for learnt in guides]
     inside = max((abs(each.sum()) + np.abs(each).sum() / 3 for each in parts), default=0.0)
-    return float(inside + propagator.dt * _target_bias(guides))
+    return float(inside + _AT_THE_TARGET * (propagator.dt * _speed_at_target(guides)) ** 1.5)
 
 
 def fine_step(
@@ -46,11 +48,11 @@ def fine_step(
     """A step, no longer than the propagator's own, whose bias is small beside the `tolerance`."""
     dt = min([propagator.dt, *(each.binning.interval for each in guides)])
     allowed = _BIAS_IN_TOLERANCE * tolerance
-    dt = min(dt, 2 * allowed / max(_target_bias(guides), 1e-300))
-    bias = bias_bound(propagator.with_step(dt), guides, rng) - dt * _target_bias(guides)
+    if speed := _speed_at_target(guides):
+        dt = min(dt, (allowed / _AT_THE_TARGET) ** (2 / 3) / speed)
+    bias = bias_bound(propagator.with_step(dt), guides, rng)
     return float(f"{dt * np.sqrt(allowed / max(bias, allowed)):.2g}")
 
 
-def _target_bias(guides: Sequence[Learnt]) -> float:
-    """For each unit of the step. It matters where the target lies on the slope of the barrier."""
-    return _AT_THE_TARGET * max((each.speed_at_target for each in guides), default=0.0)
+def _speed_at_target(guides: Sequence[Learnt]) -> float:
+    return max((each.speed_at_target for each in guides), default=0.0)

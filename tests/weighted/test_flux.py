@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koopman_escape.weighted.flux import Flux, estimate_rates, relaxation_times
+from koopman_escape.weighted.flux import Flux
+from koopman_escape.weighted.network import passage_time, relaxation_times
+from koopman_escape.weighted.rates import Layout, estimate_rates
 
 
 def flux(source, values, expected=None, delay=0.0, unsettled=0.0):
@@ -41,7 +43,9 @@ def test_relaxation_times_span_any_range():
 def test_intervals_cover_and_sound_fluxes_are_not_flagged():
     rng, trials, covered, flagged = np.random.default_rng(1), 200, np.zeros(2), 0
     for _ in range(trials):
-        found = estimate_rates([flux(0, steady(1e-20, rng)), flux(1, steady(3e-20, rng))], 2)
+        found = estimate_rates(
+            [flux(0, steady(1e-20, rng)), flux(1, steady(3e-20, rng))], Layout(2)
+        )
         times = found.dwell_times[0], found.timescales[0]
         covered += [t.lo < true < t.hi for t, true in zip(times, (1e20, 2.5e19), strict=True)]
         flagged += bool(found.flags)
@@ -50,30 +54,40 @@ def test_intervals_cover_and_sound_fluxes_are_not_flagged():
 
 
 def test_a_delay_shortens_the_timescale_and_not_the_dwell_times():
-    found = estimate_rates([flux(k, np.full((16, 12), 0.01), delay=3) for k in range(2)], 2)
+    found = estimate_rates([flux(k, np.full((16, 12), 0.01), delay=3) for k in range(2)], Layout(2))
     assert found.timescales[0].value == pytest.approx(47)
     assert found.dwell_times[0].value == pytest.approx(100)
     assert "a passage between wells takes 1," in found.flags[0]
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"),
+    ("fault", "code"),
     [
-        (lambda values: flux(0, values**4), "rare lumps"),
-        (lambda values: flux(0, values, expected=15), "what its guide implies"),
-        (lambda values: flux(0, values * np.linspace(0.7, 1.3, 12)), "not become steady"),
-        (lambda values: flux(0, values, unsettled=0.05), "not become steady"),
-        (lambda values: flux(0, values * 0), "no walker arrived"),
+        (lambda values: flux(0, values**4), "rare_lumps"),
+        (lambda values: flux(0, values, expected=15), "flux_against_guide"),
+        (lambda values: flux(0, values * np.linspace(0.7, 1.3, 12)), "unsteady_flux"),
+        (lambda values: flux(0, values, unsettled=0.05), "unsteady_flux"),
+        (lambda values: flux(0, values * 0), "no_arrivals"),
     ],
 )
-def test_each_fault_is_named(fault, words):
+def test_each_fault_is_named(fault, code):
     (doubt,) = fault(steady(1, np.random.default_rng(1))).doubts()
-    assert words in doubt
+    assert doubt.code == code
 
 
 def test_a_well_without_a_flux_has_an_unknown_time():
-    found = estimate_rates([flux(0, steady(1e-9, np.random.default_rng(1)))], 2)
+    found = estimate_rates([flux(0, steady(1e-9, np.random.default_rng(1)))], Layout(2))
     assert np.isnan(found.dwell_times[1].value)
     assert found.rate_intervals[:, 1, 0].tolist() == [0, np.inf]
     assert "no way out of well 1" in found.timescales[0].flags[0]
     assert found.dwell_times[0].flags == ()
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(2, 6), st.integers(0, 2**32))
+def test_the_time_through_other_wells_solves_the_chains_own_equation(wells, seed):
+    rates = np.random.default_rng(seed).random((wells, wells)) * (1 - np.eye(wells))
+    generator = (rates - np.diag(rates.sum(axis=1)))[:-1, :-1]
+    exact = np.linalg.solve(generator, -np.ones(wells - 1))
+    found = [passage_time(rates, well, range(wells - 1)) for well in range(wells - 1)]
+    assert found == pytest.approx(exact)
