@@ -143,6 +143,8 @@ def _between_wells(escapes: xr.Dataset) -> np.ndarray:
     """Points on the transitions, which the training's thin sample seldom holds."""
     chances = stored_crossings(escapes).chances.sum(axis=0)
     crossings = escapes.point.values[:, (chances > 0) & (chances < 1)][:, :2000]
+    if "exit_point" not in escapes:
+        return np.asarray(crossings)
     return np.hstack([crossings, escapes.exit_point.dropna("path").values])
 
 

@@ -85,7 +85,9 @@ class Planner:
         # With long pauses between looks, a crossing is seen only once it has become a transition.
         wait = np.mean(self.escape_times) * (2 if how.get("trials") and stride > 1 else 1)
         groups = max(ceil(members / EVENTS_IN_A_GROUP), 1)
-        paths = min(_PATHS, members // len(self.scales)) if how.get("trials") else 0
+        # Only an attractor has a basin, and a well that was fitted to noisy runs is none.
+        has_basins = how.get("trials") and not any(well.is_fitted for well in self.scales.found)
+        paths = min(_PATHS, members // len(self.scales)) if has_basins else 0
         return Detection(
             **self.run("escapes", integrator, dt, stride),
             groups=groups,
@@ -143,7 +145,10 @@ class _Rules:
             self._impose(effort.lag)
         self._frame = self._dt * self._stride
         if not effort.lag:
-            least = max(4 * self._scales.relaxation_time, fastest / resolution)
+            # In shallow wells, little of the slow mode would be left after four relaxations.
+            relaxation = self._scales.relaxation_time
+            settled = float(np.clip(max(self._times) / 8, relaxation, 4 * relaxation))
+            least = max(settled, fastest / resolution)
             self._sound = first_lasting(least / self._frame)
         shortest = min(first_lasting(fastest / resolution / self._frame), self._sound)
         shortest = max(shortest, self._sound >> effort.rungs_below)
