@@ -23,7 +23,7 @@ _FEWEST_LEFT = 0.3  # of the runs, which must not have escaped for a stage to te
 _MOST_STEPS = 2**19  # of one run in one stage
 _POINTS = 64  # that cover a fitted well
 _BORDER, _CROWDED = 1.5, 0.05  # a ratio of distances to neighbours, and a share of a well's states
-_FAR_SIDE = 1 / 3  # of a shallow well
+_FAR_SIDE = 1 / 5  # of a shallow well
 _NEUTRAL = 0.97  # of a mode that is left after a frame of the last stage, if it never decays
 
 
@@ -148,8 +148,9 @@ class _Runs:
             lags, left = np.transpose([(lag, each[mode]) for lag, each in self._decays])
             times = -lags / np.log(left.clip(0.05, 0.999))
             # A decay is measured well only where some of the mode is gone, and some is left.
+            # The shortest such lag has the least of the escapes in it.
             clear = (left > 0.2) & (left < 0.9)
-            time = np.median(times[clear]) if clear.any() else times[np.abs(left - 0.5).argmin()]
+            time = times[clear.argmax() if clear.any() else np.abs(left - 0.5).argmin()]
             self._well = replace(self.well, relaxation_time=float(time))
 
 
@@ -189,7 +190,7 @@ def _covering(states: np.ndarray, periods: Sequence[float | None], relaxation: f
     room = _room(points, points)
     dense = np.argsort(room)[: len(room) // 2]
     chosen, gaps = [dense[0]], np.full(len(dense), np.inf)
-    while len(chosen) < _POINTS:  # each as far as possible from those before it
+    while len(chosen) < min(_POINTS, len(dense) / 2):  # each as far as possible from those before it
         gaps = np.minimum(gaps, cdist(points[dense], points[chosen[-1:]])[:, 0])
         chosen.append(dense[gaps.argmax()])
     others = np.setdiff1d(np.arange(len(points)), chosen)

@@ -136,8 +136,9 @@ class _Progress:
 class _Tails:
     """Resamples so that every tail of the distribution, down to the `floor`, has its walkers.
 
-    A walker's group is its region, and the axis on which it is furthest out. Its rung is the
-    logarithm of the group's weight that is further out still. That needs no scale of length.
+    A walker's group is its region, or else an axis on which it is further out than the regions
+    show. Its rung is the logarithm of the group's weight that is further out still, which needs no
+    scale of length.
     """
 
     def __init__(self, frame: Frame, centres: np.ndarray, rng: np.random.Generator) -> None:
@@ -171,8 +172,8 @@ class _Tails:
         reach = along[np.arange(len(axis)), axis]
         # Among the regions' own directions the radius serves best, since it ignores a rotation.
         radius = np.sqrt((within**2).sum(axis=0))
-        rays = np.where(np.abs(reach) > radius * (1 + 1e-6), 1 + 2 * axis + (reach > 0), 0)
-        groups = _boxes(within / self._side) * (2 * len(self._axes) + 1) + rays
+        regions = _boxes(within / self._side) + 2 * len(self._axes)
+        groups = np.where(np.abs(reach) > radius * (1 + 1e-6), 2 * axis + (reach > 0), regions)
         reach = np.maximum(np.abs(reach), radius)
         order = np.argsort(-reach)
         order = order[np.argsort(groups[order], kind="stable")]
