@@ -22,8 +22,9 @@ DEEPEST = 650
 """exp(−depth) must be a floating-point number, with room for the walkers' weights below it."""
 _RUNG, _QUOTA = 1.5, 4  # a tail gets so many walkers for each fall by exp(rung) in probability
 _REGIONS, _REGION_AXES, _PRINCIPAL_AXES = 200, 4, 4
-# The floor falls by a factor e in each relaxation time, and by one more for every so many it has.
-_HASTE = 20
+# The floor's fall in a relaxation time, in log(weight). Deeper down it slows, since walkers are then
+# many, and what holds them back is more often a slow passage than a high barrier.
+_EARLY_FALL, _LATE_FALL, _EARLY_DEPTH = 2.0, 0.5, 60
 _MARGIN = 7  # in log(weight): how far the floor goes below the best way found, to see the next best
 _ARRIVALS, _PATHS, _VISITED = 300, 64, 8192
 _CYCLES = 2  # resamplings between two looks
@@ -60,8 +61,7 @@ def explore(
     ensemble, progress = Ensemble(propagator, wells, source, rng), _Progress(relaxation)
     visited, surveyed = [frame.sample], 0.0
     while not progress.is_done:
-        # On the way up, the logarithm of the probability falls by about the depth in a relaxation.
-        interval = relaxation / max(progress.floor * 0.7, 4)
+        interval = progress.interval
         if propagator.dt > 2 * interval:
             ensemble.propagator = propagator = propagator.with_step(propagator.dt / 2)
         steps = propagator.steps_in(interval)
@@ -114,10 +114,23 @@ class _Progress:
         return float(-np.log(self._weight * self._relaxation / (self.time - self._first)))
 
     @property
+    def passage(self) -> float:
+        """The mean time of those so far, or 0."""
+        return self._age / (self._weight or 1)
+
+    @property
+    def interval(self) -> float:
+        """Between resamplings. A climb loses about its depth in log(weight) in a relaxation time.
+
+        Where passages turn out to take over a dozen relaxation times, the climb is slower too.
+        """
+        slowness = np.clip(self.passage / self._relaxation / 12, 1, 4)
+        return float(slowness * self._relaxation / max(self.floor * 0.7, 4))
+
+    @property
     def is_done(self) -> bool:
         """At its lowest, the floor must have had the time for a few passages."""
-        passage = self._age / (self._weight or 1)
-        has_lasted = self.time > self._reached + 2 * passage + 4 * self._relaxation
+        has_lasted = self.time > self._reached + 2 * self.passage + 4 * self._relaxation
         is_spent = self._seconds > _SECONDS or self.floor > DEEPEST + _MARGIN
         return (self._arrivals >= _ARRIVALS and has_lasted) or is_spent
 
@@ -128,7 +141,7 @@ class _Progress:
             self._weight += look.weights[arrived].sum()
             self._age += look.weights[arrived] @ look.ages[arrived]
         self.time, self._seconds = self.time + duration, self._seconds + seconds
-        self.floor += duration / self._relaxation * (1 + self.floor / _HASTE)
+        self.floor += duration / self._relaxation * (_EARLY_FALL if self.floor < _EARLY_DEPTH else _LATE_FALL)
         if self._weight and self.floor > (lowest := max(self.depth, 0) + _MARGIN):
             self.floor, self._reached = lowest, min(self._reached, self.time)
 
@@ -166,8 +179,9 @@ class _Tails:
         return axes / np.sqrt(np.maximum(variances, 0.01 * (axes**2).sum(axis=1)))[:, None]
 
     def __call__(self, states: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        points = self._frame.standardised(states)
-        along, within = points.T @ self._axes.T, self._directions @ points
+        points = self._frame.standardised(states).astype(np.float32, copy=False)
+        along = points.T @ self._axes.T.astype(points.dtype)
+        within = self._directions.astype(points.dtype) @ points
         axis = np.abs(along).argmax(axis=1)
         reach = along[np.arange(len(axis)), axis]
         # Among the regions' own directions the radius serves best, since it ignores a rotation.

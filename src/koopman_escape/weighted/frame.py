@@ -26,7 +26,9 @@ class Frame:
 
     def standardised(self, states: np.ndarray) -> np.ndarray:
         """Each variable in its own standard deviations from the mean, with angles unrolled."""
-        return (unrolled(states, self.periods) - self._mean[:, None]) / self._sizes[:, None]
+        points = unrolled(states, self.periods)
+        mean, sizes = (x[:, None].astype(points.dtype) for x in (self._mean, self._sizes))
+        return (points - mean) / sizes
 
     def stretched(self, states: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
         """The directions in which `states` most exceed the well's own spread.
@@ -34,7 +36,7 @@ class Frame:
         Returns their mean squares along each, and the directions as rows that act on
         `standardised` states.
         """
-        points = self.standardised(states)
+        points = self.standardised(states.astype(float))
         squares = points @ points.T / points.shape[1]
         # The second term keeps a variable that is quiet in the well from counting for everything.
         metric = self.covariance + _LEAST_VARIANCE * np.diag(np.maximum(np.diag(squares), 1))
