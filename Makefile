@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE = $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: all env quick test lint docs report bench bench-study test-models test-presets test-slurm
+.PHONY: all env quick test lint docs report bench bench-study test-lowest test-models test-presets test-readers test-slurm
 
 all: env
 	$(SNAKEMAKE) $(ARGS)
@@ -41,6 +41,13 @@ bench-study: env
 test-models: .venv/installed-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 -m models
 
+test-readers: .venv/installed-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -m readers tests/series
+
+# The library's tests on the oldest packages that pyproject.toml allows. ARGS goes to pytest.
+test-lowest: .venv/lowest/installed
+	OMP_NUM_THREADS=1 .venv/lowest/bin/pytest $(or $(ARGS),--ignore tests/workflow)
+
 test-slurm: .venv/installed-test
 	$(BIN)/pytest -m slurm
 
@@ -55,4 +62,10 @@ test-presets: .venv/installed-test
 
 .venv/installed-%: .venv/installed envs/requirements-%.txt
 	$(BIN)/pip install --quiet --constraint envs/requirements.txt --requirement envs/requirements-$*.txt
+	touch $@
+
+.venv/lowest/installed: pyproject.toml envs/lowest.py
+	$(PYTHON) -m venv --clear .venv/lowest
+	.venv/lowest/bin/python envs/lowest.py > .venv/lowest/pins.txt
+	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/pins.txt --editable '.[abf,test]'
 	touch $@

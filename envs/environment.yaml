@@ -17,15 +17,12 @@ dependencies:
       - configargparse==1.10.2
       - connection-pool==0.0.3
       - contourpy==1.3.3
-      - cramjam==2.15.0
       - cycler==0.12.1
       - docutils==0.22.4
       - dpath==2.2.0
       - et-xmlfile==2.0.0
       - fastjsonschema==2.22.3
-      - fastparquet==2026.11.0
       - fonttools==4.69.1
-      - fsspec==2026.9.0
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6
@@ -57,6 +54,7 @@ dependencies:
       - platformdirs==4.15.1
       - psutil==7.2.2
       - pulp==3.3.2
+      - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pygments==2.21.0

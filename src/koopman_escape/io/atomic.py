@@ -33,7 +33,12 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def as_utf8(text: str) -> str:
+    """With escapes for the bytes of a file's name that are not UTF-8."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
 def write_text(text: str, path: str | Path) -> None:
     """Write UTF-8 text, whole or not at all."""
     with atomic_path(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="")
+        partial.write_text(as_utf8(text), encoding="utf-8", newline="")

@@ -1,8 +1,8 @@
 """netCDF files that describe themselves."""
 
 import json
-import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,14 @@ import xarray as xr
 
 from koopman_escape.errors import InputError
 from koopman_escape.io import provenance
-from koopman_escape.io.atomic import atomic_path
+from koopman_escape.io.atomic import as_utf8, atomic_path
+from koopman_escape.io.netcdf_library import LOCK, past_xarray, plain_name
 
 FORMAT_VERSION = 1
+_COPIED_BYTES = 2**26
 TIME, RATE = "model time", "1/(model time)"
 # CF knows only physical units. To it these are numbers, and `model_units` keeps the meaning.
 _MODEL_UNITS = TIME, RATE, "1/length", "1/area"
-
-# Locks fail on some shared disks, and no file is ever open in two writers.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def described(dims: Any, data: Any, long_name: str, units: str = "1") -> xr.Variable:
@@ -69,6 +68,7 @@ def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, A
         "commit": provenance.commit(),
         "package_versions": provenance.versions(),
     }
+    dataset.attrs = {k: as_utf8(v) if isinstance(v, str) else v for k, v in dataset.attrs.items()}
     encoding: dict[Any, dict[str, Any]] = {
         name: {"zlib": True, "complevel": 1}
         for name, variable in dataset.data_vars.items()
@@ -76,15 +76,16 @@ def write_netcdf(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, A
     }
     encoding |= {name: {"_FillValue": None} for name in dataset.coords}
     try:
-        with atomic_path(path) as partial:
-            dataset.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        with atomic_path(path) as partial, LOCK, plain_name(partial) as file_name:
+            dataset.to_netcdf(file_name, engine="netcdf4", encoding=encoding)
     except RuntimeError as error:  # the netCDF library does not pass the system's reason on
         raise OSError(f"Cannot write {path} ({error}). Check the free space and quota.") from None
 
 
 def read_netcdf(path: str | Path) -> xr.Dataset:
     """Load a file of `write_netcdf`, with its complex variables joined again."""
-    with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as stored:
+    with LOCK, _opened(path) as file:
+        stored = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
         version = stored.attrs.get("format_version")
         if version is None or version > FORMAT_VERSION:
             raise InputError(
@@ -92,6 +93,7 @@ def read_netcdf(path: str | Path) -> xr.Dataset:
                 f"{FORMAT_VERSION}. Upgrade koopman-escape, or open the file with xarray."
             )
         dataset = _from_cf_form(stored.load())
+        dataset.set_close(None)
     for name in [str(key)[:-5] for key in dataset.data_vars if str(key).endswith("_real")]:
         if f"{name}_imag" in dataset:
             real, imaginary = dataset[f"{name}_real"], dataset[f"{name}_imag"]
@@ -101,6 +103,21 @@ def read_netcdf(path: str | Path) -> xr.Dataset:
             dataset[name] = described(real.dims, values, long_name, real.attrs["units"])
             dataset = dataset.drop_vars([real.name, imaginary.name])
     return dataset
+
+
+@contextmanager
+def _opened(path: str | Path) -> Iterator[Any]:
+    """A small file as a copy in memory: two handles on one file with strings crash the library."""
+    import netCDF4  # after the locks were turned off
+
+    with plain_name(path) as name:
+        with past_xarray():
+            file = netCDF4.Dataset(name, diskless=Path(path).stat().st_size < _COPIED_BYTES)
+        try:
+            yield file
+        finally:
+            with past_xarray():
+                file.close()
 
 
 def _in_cf_form(dataset: xr.Dataset) -> xr.Dataset:
@@ -137,5 +154,5 @@ def read_settings(path: str | Path) -> dict[str, Any]:
     """As `stored_settings`, without loading the data."""
     import netCDF4  # after the locks were turned off
 
-    with netCDF4.Dataset(path) as file:
+    with past_xarray(), plain_name(path) as name, netCDF4.Dataset(name) as file:
         return json.loads(file.getncattr("settings"))

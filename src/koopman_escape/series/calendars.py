@@ -11,6 +11,8 @@ import numpy as np
 
 _MONTHS_IN = {"month": 1, "mon": 1, "year": 12, "yr": 12, "common_year": 12, "calendar_month": 1}
 _SINCE = re.compile(r"\s*(\w+)\s+(?:since|after)\s+(.+?)\s*", re.IGNORECASE)
+# cftime passes over an offset from UTC unless it is written in full, as -06:00.
+_ZONE = re.compile(r"(:\d\d?(?:\.\d*)?) *(?:UTC|GMT)?([-+])(\d\d??):?(\d\d)?$")
 _MAX_YEAR = 140_000  # cftime counts microseconds in 64 bits, which span twice as many years
 _NO_DATE = (ValueError, OverflowError, TypeError)
 
@@ -34,7 +36,7 @@ class Calendar:
         """The calendar of CF units such as `hours since 1900-1-1`, if they name a real date."""
         if not (match := _SINCE.fullmatch(units)):
             return None
-        origin = match[2]
+        origin = _ZONE.sub(lambda m: f"{m[1]} {m[2]}{m[3]:0>2}:{m[4] or '00'}", match[2])
         if re.fullmatch(r"-?\d+(-\d\d?)?", origin):
             origin += "-01" * (2 - origin[1:].count("-"))
         calendar = cls(match[1], origin, name.strip().lower())

@@ -11,6 +11,13 @@ import numpy as np
 from koopman_escape.errors import Remarks
 from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.table import Table
+from koopman_escape.series.wording import InputCause
+
+SHORT_YEARS = InputCause(
+    "two_digit_years",
+    "The years have two digits, and are read as {first} to {last}, the latest that are not in the "
+    "future. If the century is another, write them with four.",
+)
 
 
 def blank_fills(values: np.ndarray, missing: Sequence[float | str]) -> None:
@@ -81,7 +88,9 @@ def with_clock(table: Table, time: int, missing: Sequence[float | str], remarks:
     days = _PACKED[form][2]
     remarks.note(f"{table.names[time]!r} is read as dates, written {form}.")
     if form == "YYMMDD":
-        remarks.warn("The years have two digits, and are taken to lie in the last hundred.")
+        known = days(numbers(0, table.rows))
+        first, last = (int(Calendar().year(end(known))) for end in (np.nanmin, np.nanmax))
+        remarks.warn(SHORT_YEARS(first=first, last=last))
     dated = table.computing(time, lambda start, stop: days(numbers(start, stop)))
     return replace(dated, calendars=table.calendars | {time: Calendar()})
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopman_escape.errors import InputError, Remarks, option
+from koopman_escape.errors import InputError, Remarks
 from koopman_escape.series.calendars import Calendar
-from koopman_escape.series.clock import blank_fills
+from koopman_escape.series.clock import SHORT_YEARS, blank_fills
 from koopman_escape.series.formats.cells import MONTHS
-from koopman_escape.series.formats.dates import doubt_century, full_years
+from koopman_escape.series.formats.dates import full_years
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import Table, listed, numbered, words
+from koopman_escape.series.table import Table, numbered, words
+from koopman_escape.series.wording import InputCause, listed
 
 PART_OF_DATE = "parts of the date"
 _MONTHLY = Calendar("months")
@@ -27,6 +28,12 @@ _PARTS = {  # names, lowest and highest value
 }
 _REFINES = {"day": "month", "minute": "hour", "second": "minute"}
 _PER_DAY = {"hour": 24, "minute": 1440, "second": 86_400, "clock": 86_400}
+
+YEAR_ROWS = InputCause(
+    "year_in_each_row",
+    "{source} is read as one monthly series with a year in each row, from {first} to {last}. To "
+    "analyse columns as variables, name them in {option:columns}.",
+)
 
 
 def with_whole_dates(table: Table, options: Reading, remarks: Remarks) -> Table:
@@ -119,7 +126,7 @@ def _with_century(years: np.ndarray, name: str, remarks: Remarks) -> np.ndarray:
     passes = np.any(np.abs(np.diff(years[known])) > 90)
     if years[known].max() < 100 and (passes or words(name) == ["yy"]):
         years[known] = full_years(years[known])
-        doubt_century(years[known].min(), years[known].max(), remarks)
+        remarks.warn(SHORT_YEARS(first=int(years[known].min()), last=int(years[known].max())))
     return years
 
 
@@ -207,20 +214,22 @@ def _from_year_rows(table: Table, options: Reading, remarks: Remarks) -> Table |
         return None
     order = order[present[0] : present[-1] + 1]
     others = [name for i, name in enumerate(table.names) if i != year and i not in months]
-    tell(
-        f"{table.source} is read as one monthly series with a year in each row, from "
-        f"{_MONTHLY.date(times[order[0]])[:-3]} to {_MONTHLY.date(times[order[-1]])[:-3]}"
-        + (f", without {listed(others)}" if others else "")
-        + f". To analyse columns as variables, name them in {option('columns')}."
-    )
+    first, last = (_MONTHLY.date(time)[:-3] for time in times[order[[0, -1]]])
+    tell(YEAR_ROWS(source=table.source, first=first, last=last))
+    if others:
+        remarks.note(f"The monthly series is made without {listed(others)}.")
+    table.ledger.leave_out(table.rows - len(rows), "without a year", f"{table.source}, years")
+    table.ledger.rearrange(len(rows), len(order))
     stored = np.stack([times[order], values[order]])
     return Table(
         table.source,
         ["date", "value"],
         len(order),
         lambda columns, start, stop: stored[list(columns), start:stop],
+        table.ledger,
         time=0,
         calendars={0: _MONTHLY},
         aliases={table.names[year]: [0]},
+        file=table.file,
         lines=None if table.lines is None else np.repeat(table.lines[rows], 12)[order],
     )

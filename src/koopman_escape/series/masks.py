@@ -7,8 +7,15 @@ import numpy as np
 from koopman_escape.errors import Remarks
 from koopman_escape.series.table import BLOCK_VALUES, Field
 from koopman_escape.series.trajectories import Trajectory
+from koopman_escape.series.wording import InputCause
 
 _LOST_FRAMES = 0.05  # the share of frames worth losing to keep cells with holes
+
+HOLED_CELLS = InputCause(
+    "cells_with_holes",
+    "{count} of {cells} cells of {name!r} are missing at some times, and are left out so that "
+    "those times need not be. Fill them to include them.",
+)
 
 
 def fields_of(trajectory: Trajectory) -> list[Field]:
@@ -54,10 +61,7 @@ def without_masked_cells(trajectories: list[Trajectory], remarks: Remarks) -> li
                 "constant throughout, and are left out."
             )
         if holed.any():
-            remarks.warn(
-                f"{holed.sum()} of {len(holed)} cells of {field.name!r} are missing at some times, "
-                "and are left out so that those times need not be. Fill them to include them."
-            )
+            remarks.warn(HOLED_CELLS(count=int(holed.sum()), cells=len(holed), name=field.name))
     position = np.cumsum(kept) - 1
     return [
         replace(

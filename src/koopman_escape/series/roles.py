@@ -10,7 +10,8 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.clock import with_clock
 from koopman_escape.series.date_columns import PART_OF_DATE
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import Table, cells_of, listed, words
+from koopman_escape.series.table import Table, cells_of, words
+from koopman_escape.series.wording import InputCause, listed
 
 _TIME = re.compile(r"(?i)(time|date|datetime|timestamp|years?|yr|age)(\b|_).*")
 _AGE = re.compile(r"age|ago|before|b2k|(cal)?(k?yrs?|ka|ky)?bp")
@@ -20,6 +21,36 @@ _DEPTH = {"depth", "mbsf", "mcd", "rmcd", "cmbsf", "height", "elevation"}
 _FLAG = {"qc", "qa", "flag", "flags", "quality"}
 _SPREAD = {"sig", "sigma", "sd", "std", "stdev", "se", "err", "error", "unc", "uncertainty"}
 _JUDGED = 20  # trajectories that a guess is made from
+
+NAMED_AS_AGE = InputCause(
+    "time_named_as_age",
+    "{name!r} looks like an age. If larger is earlier, give {option:backward=True}.",
+)
+UNIT_OF_AGE = InputCause(
+    "time_in_unit_of_age",
+    "{name!r} is probably an age, which runs backward, but was read forward. If larger is earlier, "
+    "give {option:backward=True}, or each transition is reported the wrong way round.",
+)
+FALLING_TIME = InputCause(
+    "falling_time",
+    "{name!r} falls down the rows, which are read from last to first. If it is an age, give "
+    "{option:backward=True}.",
+)
+_COUNTED = "No time was found, so the rows are taken as evenly spaced. "
+UNUSED_CLOCK = InputCause(
+    "unused_clock", _COUNTED + "{names} moves one way; {option:time} makes it the time."
+)
+TIME_AS_TEXT = InputCause(
+    "time_is_text", _COUNTED + "To use {name!r}, write it as numbers or as 2024-12-31."
+)
+DEPTH_AS_TIME = InputCause(
+    "depth_as_time",
+    "{name!r} stands in for time, so durations are thicknesses. Name a column of ages with "
+    "{option:time}; if larger is earlier, give {option:backward=True}.",
+)
+RIVAL_CLOCKS = InputCause(
+    "rival_clocks", "{names} could be the time, not {name!r}. Choose with {option:time}."
+)
 
 
 @dataclass(frozen=True)
@@ -54,23 +85,17 @@ def assign_roles(tables: Sequence[Table], options: Reading, remarks: Remarks) ->
 
 def doubt_direction(table: Table, time: int, step: float, remarks: Remarks) -> None:
     """Warn where time, which is taken to run forward, may be an age."""
-    name, backward = table.names[time], option("backward", True)
+    name = table.names[time]
     parts = words(f"{name} {table.units.get(time, '')}")
     if any(map(_AGE.fullmatch, parts)):
-        remarks.warn(f"{name!r} looks like an age. If larger is earlier, give {backward}.")
+        remarks.warn(NAMED_AS_AGE(name=name))
     elif time in table.calendars:
         if step < 0:
             remarks.note(f"The dates in {name!r} fall, so the rows are read from last to first.")
     elif _DEEP_TIME & set(parts) and np.median(table.head(time)) > 0:
-        remarks.warn(
-            f"{name!r} is probably an age, which runs backward, but was read forward. If larger "
-            f"is earlier, give {backward}, or each transition is reported the wrong way round."
-        )
+        remarks.warn(UNIT_OF_AGE(name=name))
     elif step < 0:
-        remarks.warn(
-            f"{name!r} falls down the rows, which are read from last to first. "
-            f"If it is an age, give {backward}."
-        )
+        remarks.warn(FALLING_TIME(name=name))
 
 
 class _Columns:
@@ -156,25 +181,21 @@ def _time_column(judged: _Columns, options: Reading, remarks: Remarks) -> int | 
     candidates += [] if table.time is None else [table.time]
     rivals = [i for i in free[:100] if judged.counts(i)]
     candidates += [i for i in free[:1] if i in rivals]
-    others = listed([table.names[i] for i in rivals if i not in candidates[:1]])
+    others = [table.names[i] for i in rivals if i not in candidates[:1]]
     if not candidates:
-        counted = "No time was found, so the rows are taken as evenly spaced."
         if others:
-            remarks.warn(f"{counted} {others} moves one way; {option('time')} makes it the time.")
+            remarks.warn(UNUSED_CLOCK(names=others))
         elif text := [table.names[i] for i in table.labels if _TIME.fullmatch(table.names[i])]:
-            remarks.warn(f"{counted} To use {text[0]!r}, write it as numbers or as 2024-12-31.")
+            remarks.warn(TIME_AS_TEXT(name=text[0]))
         return None
     time = candidates[0]
     name = table.names[time]
     remarks.note(f"Time is read from {name!r}; {option('time')} names another column.")
     guessed = time != table.time and time not in named
     if time not in named and judged.words(time) & _DEPTH:
-        remarks.warn(
-            f"{name!r} stands in for time, so durations are thicknesses. Name a column of ages "
-            f"with {option('time')}; if larger is earlier, give {option('backward', True)}."
-        )
+        remarks.warn(DEPTH_AS_TIME(name=name))
     elif others and (guessed or any(_disagree(table, time, i) for i in named if i in rivals)):
-        remarks.warn(f"{others} could be the time, not {name!r}. Choose with {option('time')}.")
+        remarks.warn(RIVAL_CLOCKS(names=others, name=name))
     return time
 
 
@@ -190,11 +211,13 @@ def _variables(judged: _Columns, time: int | None, options: Reading, remarks: Re
     columns = list(dict.fromkeys(judged.chosen))
     if not columns:
         rest = [i for i in range(len(table.names)) if i not in (time, table.time)]
-        few = len(rest) - len(judged.cells) <= 100
+        few = len(set(rest) - judged.cells - table.aside.keys()) <= 100
         reasons = {i: _why_no_variable(judged, i, few and i not in judged.cells) for i in rest}
         columns = [i for i in rest if not reasons[i]]
         for last_resort in ("text", "quality flags", "uncertainties"):
-            columns = columns or [i for i in rest if reasons[i] == last_resort][:1]
+            spare = [i for i in rest if reasons[i] == last_resort]
+            # A site's name in every row is no series of states.
+            columns = columns or sorted(spare, key=lambda i: len(table.labels.get(i, "")) == 1)[:1]
         unused: dict[str, list[str]] = {}
         for i in sorted(set(rest) - set(columns)):
             unused.setdefault(reasons[i], []).append(table.names[i])

@@ -8,6 +8,13 @@ import pandas as pd
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.reading import Column
 from koopman_escape.series.table import Table
+from koopman_escape.series.wording import InputCause
+
+WITHOUT_RUN = InputCause(
+    "rows_without_run",
+    "{source}: {count} row(s) without a value of {name!r} belong to no trajectory, and are left "
+    "out.",
+)
 
 
 def split_runs(table: Table, runs: Column, time: Column | None, remarks: Remarks) -> list[Table]:
@@ -15,11 +22,9 @@ def split_runs(table: Table, runs: Column, time: Column | None, remarks: Remarks
     column = table.find_one(runs)
     run = table.gather([column], np.arange(table.rows))[0]
     rows = np.flatnonzero(np.isfinite(run))
-    if len(rows) < table.rows:
-        remarks.warn(
-            f"{table.source}: {table.rows - len(rows)} row(s) without a value of "
-            f"{table.names[column]!r} belong to no trajectory, and are left out."
-        )
+    if count := table.rows - len(rows):
+        table.ledger.leave_out(count, "of no trajectory", table.source, stated=True)
+        remarks.warn(WITHOUT_RUN(source=table.source, count=count, name=table.names[column]))
     if time is not None and time != "none" and table.find(time) == [column]:
         signs = np.sign(np.diff(run[rows]))
         parts = np.split(rows, 1 + np.flatnonzero(signs * signs.sum() < 0))

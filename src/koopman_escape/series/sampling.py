@@ -7,12 +7,19 @@ import numpy as np
 
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.table import BLOCK_VALUES, Table
+from koopman_escape.series.wording import InputCause
 
 JITTER = 0.15  # of a step: admits calendar months and rounded times
 MAX_FRAMES = 2**40  # far beyond what is accepted, and safe to count in integers
 _REPEATS = 0.05  # the share of rows that may repeat a time
+_OUTSIDE, BETWEEN_FRAMES = "outside the window", "between two frames"
 
 Window = tuple[float, float]
+
+REPEATED_TIMES = InputCause(
+    "repeated_times",
+    "{source}: {count} row(s) repeat the {name!r} of the row before, and are left out.",
+)
 
 
 class UnevenRows(Exception):
@@ -40,6 +47,10 @@ class Sampling:
         return int(self.first_frames[-1] + self.lengths[-1])
 
     @property
+    def used_rows(self) -> int:
+        return int(self.lengths.sum()) if self.held_at is None else len(self.lengths)
+
+    @property
     def is_unbroken(self) -> bool:
         return len(self.lengths) == 1 and self.held_at is None
 
@@ -63,6 +74,7 @@ def counted_sampling(table: Table, step: float, window: Window) -> Sampling | No
     """Without a time column, the first row is at time 0. None if no row is in the window."""
     first = int(np.ceil(np.clip(window[0] / step - 1e-9, 0, table.rows)))
     last = int(np.floor(np.clip(window[1] / step + 1e-9, -1, table.rows - 1)))
+    table.ledger.leave_out(table.rows - max(0, last - first + 1), _OUTSIDE, table.source)
     if last < first:
         return None
     length = np.array([last - first + 1])
@@ -134,17 +146,19 @@ def nearest_sampling(
     table: Table, column: int, step: float, window: Window, remarks: Remarks
 ) -> Sampling | None:
     """Take the row nearest to each grid point, if within half a step. Nothing is interpolated."""
-    origin = None
+    origin, offered = None, 1
     kept = []
     for rows, times in ordered_times(table, column, window, remarks, repeats=True):
         if origin is None:
             origin, step = float(times[0]), step if times[-1] >= times[0] else -step
+        offered += len(rows) - 1
         position = ((times - origin) / step).clip(max=MAX_FRAMES)
         frames = np.floor(position + 0.5)
         kept.append(_nearest(np.stack([frames, np.abs(position - frames), rows])))
     if origin is None:
         return None
     frames, _, rows = _nearest(np.concatenate(kept, axis=1)).astype(np.int64)
+    table.ledger.leave_out(offered - len(rows), BETWEEN_FRAMES, table.source)
     first = np.flatnonzero(np.append(True, (np.diff(frames) > 1) | (np.diff(rows) > 1)))
     return Sampling(origin, step, frames[first], rows[first], np.diff(first, append=len(rows)))
 
@@ -160,11 +174,12 @@ def ordered_times(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Blocks of at least two rows and their times; each starts with the last of the one before."""
     rows, times, direction = np.empty(0, np.int64), np.empty(0), 0.0
-    name, untimed, doubles = table.names[column], 0, 0
+    name, untimed, doubles, outside = table.names[column], 0, 0, 0
     for start in range(0, table.rows, BLOCK_VALUES):
         block = table.read([column], start, min(start + BLOCK_VALUES, table.rows))[0]
         untimed += int(np.sum(~np.isfinite(block)))
         inside = np.flatnonzero(np.isfinite(block) & (block >= window[0]) & (block <= window[1]))
+        outside += int(np.isfinite(block).sum()) - len(inside)
         rows, times = np.append(rows[-1:], start + inside), np.append(times[-1:], block[inside])
         if len(rows) < 2:
             continue
@@ -178,13 +193,13 @@ def ordered_times(
             doubles += int(same.sum())
             rows, times = rows[np.append(True, ~same)], times[np.append(True, ~same)]
         yield rows, times
+    table.ledger.leave_out(outside, _OUTSIDE, table.source)
+    table.ledger.leave_out(untimed, "without a time", table.source, stated=True)
+    table.ledger.leave_out(doubles, "repeating a time", table.source, stated=True)
     if untimed:
         remarks.note(f"{table.source}: {untimed} row(s) without a value of {name!r} are left out.")
     if doubles:
-        remarks.warn(
-            f"{table.source}: {doubles} row(s) repeat the {name!r} of the row before, and are "
-            "left out."
-        )
+        remarks.warn(REPEATED_TIMES(source=table.source, count=doubles, name=name))
 
 
 def _disorder(table: Table, column: int, row: int, time: float, turns_back: bool) -> InputError:

@@ -1,6 +1,7 @@
 """Apply a user's options to tables: which columns, which times, in which direction."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +9,29 @@ import numpy as np
 
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.changes import held_from_changes
+from koopman_escape.series.column_runs import split_columns
+from koopman_escape.series.kept import with_kept_data
+from koopman_escape.series.ledger import Ledger, settle
 from koopman_escape.series.masks import fields_of, without_masked_cells
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.roles import Roles, assign_roles, doubt_direction
 from koopman_escape.series.sources import open_tables
-from koopman_escape.series.table import BLOCK_VALUES, Table, listed
+from koopman_escape.series.table import BLOCK_VALUES, Table
 from koopman_escape.series.timing import place_rows
 from koopman_escape.series.trajectories import Series, Trajectory
+from koopman_escape.series.wording import InputCause, listed
+
+LOOKALIKES = InputCause(
+    "lookalike_names", "{one!r} and {other!r} count as different values. Check the spelling."
+)
+TOO_SHORT = InputCause("short_trajectories", "Left out, with fewer than two rows to use: {names}.")
+ONE_UNTIMED = InputCause(
+    "one_without_times", "Of {sources}, only one has times. Check that their steps are the same."
+)
+UNEQUAL_STEPS = InputCause(
+    "unequal_steps", "{sources} step by {first:g} and {other:g}. The first is used for both."
+)
 
 
 def open_series(data: Any, options: Reading, remarks: Remarks) -> Series:
@@ -33,7 +50,7 @@ def open_series(data: Any, options: Reading, remarks: Remarks) -> Series:
             replace(trajectory, label_codes=np.searchsorted(labels, names))
             for trajectory, names in zip(trajectories, own, strict=True)
         ]
-    trajectories = without_masked_cells(trajectories, remarks)
+    trajectories = with_kept_data(without_masked_cells(trajectories, remarks))
     first = trajectories[0]
     logarithms = set(first.logarithms)
     names = [("log " * (i in logarithms)) + table.names[c] for i, c in enumerate(first.columns)]
@@ -79,19 +96,20 @@ def _warn_of_lookalikes(labels: list[str], remarks: Remarks) -> None:
     seen: dict[str, str] = {}
     for label in labels:
         if (twin := seen.setdefault(label.casefold().strip(" ."), label)) != label:
-            remarks.warn(f"{twin!r} and {label!r} count as different values. Check the spelling.")
+            remarks.warn(LOOKALIKES(one=twin, other=label))
             return
 
 
 def _trajectories(tables: list[Table], options: Reading, remarks: Remarks) -> list[Trajectory]:
     chosen = assign_roles([table for table in tables if table.rows > 1], options, remarks)
     chosen = [_in_unit_of(chosen[0], roles, remarks) for roles in chosen]
-    short = [table.source for table in tables if table.rows < 2]
+    chosen = held_from_changes(split_columns(chosen, options, remarks), options, remarks)
+    short = [table for table in tables if table.rows < 2]
     trajectories = []
     for roles, (grid, time) in zip(chosen, place_rows(chosen, options, remarks), strict=True):
         table, columns = roles.table, roles.columns
         if grid is None:
-            short.append(table.source)
+            short.append(table)
             continue
         if time is not None and not options.backward:
             doubt_direction(table, time, grid.step, remarks)
@@ -108,8 +126,21 @@ def _trajectories(tables: list[Table], options: Reading, remarks: Remarks) -> li
             + (" of dates such as 2024-12-31." if dated else ".")
         )
     if short:
-        remarks.warn(f"Left out, with fewer than two rows to use: {listed(short)}.")
+        remarks.warn(TOO_SHORT(names=[table.source for table in short]))
+    _account_for_rows(trajectories, short, remarks)
     return trajectories
+
+
+def _account_for_rows(used: list[Trajectory], short: list[Table], remarks: Remarks) -> None:
+    """Every reader's rows pass through here, and must add up."""
+    counts: Counter[Ledger] = Counter()
+    for trajectory in used:
+        counts[trajectory.table.ledger] += trajectory.sampling.used_rows
+    for table in short:  # Each has at most one row left to use.
+        rest = table.rows - table.ledger.left_out_of(table.source)
+        table.ledger.leave_out(min(rest, 1), "alone in their run", table.source, stated=True)
+        counts[table.ledger] += 0
+    settle(counts, remarks)
 
 
 def _in_unit_of(first: Roles, other: Roles, remarks: Remarks) -> Roles:
@@ -179,7 +210,7 @@ def _matched(
     if len({t.columns[0] in t.table.labels for t in (first, other)}) > 1:
         raise InputError(f"Of {sources}, one holds text and one numbers. Write them alike.")
     if len({t.time_column is None for t in (first, other)}) > 1:
-        remarks.warn(f"Of {sources}, only one has times. Check that their steps are the same.")
+        remarks.warn(ONE_UNTIMED(sources=sources))
     steps = abs(first.sampling.step), abs(other.sampling.step)
     if not np.isclose(*steps, rtol=0.02, atol=0):
         raise InputError(
@@ -187,7 +218,5 @@ def _matched(
             f"both, name the time with {option('time')} and give {option('dt', max(steps))}."
         )
     if not np.isclose(*steps, rtol=0.002, atol=0):
-        remarks.warn(
-            f"{sources} step by {steps[0]:g} and {steps[1]:g}. The first is used for both."
-        )
+        remarks.warn(UNEQUAL_STEPS(sources=sources, first=steps[0], other=steps[1]))
     return other

@@ -12,11 +12,15 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.errors import InputError, Remarks, option
+from koopman_escape.series import limits
+from koopman_escape.series.changes import with_start_times
 from koopman_escape.series.date_columns import with_whole_dates
-from koopman_escape.series.formats import excel, hdf5, netcdf
+from koopman_escape.series.formats import abf, excel, hdf5, netcdf
 from koopman_escape.series.formats.arrays import array_tables, frame_table
 from koopman_escape.series.formats.decoding import FORMATS
+from koopman_escape.series.formats.from_xarray import xarray_store
 from koopman_escape.series.formats.labelled import store_tables
+from koopman_escape.series.formats.matlab import matlab_arrays
 from koopman_escape.series.formats.named import flattened, named_tables
 from koopman_escape.series.formats.text import read_text
 from koopman_escape.series.reading import Reading
@@ -34,11 +38,13 @@ def open_tables(data: Any, options: Reading, remarks: Remarks, name: str = "data
         ]
     if isinstance(data, str | os.PathLike):
         path = Path(data)
-        with _refusing_damage(str(path)):
+        with _refusing_damage(name := str(path)):
             tables = [_guarded(table, path) for table in _file_tables(path, options, remarks)]
     else:
         with _refusing_damage(name):
             tables = _object_tables(name, data, options, remarks)
+    rows = sum(table.rows for table in tables)
+    limits.check_limit(name, rows, limits.MAX_ROWS, "rows", "Give a part of it.")
     if options.runs is not None and options.runs not in ("none", "each"):
         tables = [
             run
@@ -49,7 +55,8 @@ def open_tables(data: Any, options: Reading, remarks: Remarks, name: str = "data
                 else split_runs(table, options.runs, options.time, remarks)
             )
         ]
-    return [with_whole_dates(table, options, remarks) for table in tables]
+    tables = [with_whole_dates(table, options, remarks) for table in tables]
+    return [with_start_times(table, options, remarks) for table in tables]
 
 
 def _holds_trajectories(items: list | tuple) -> bool:
@@ -64,7 +71,7 @@ def _object_tables(name: str, data: Any, options: Reading, remarks: Remarks) -> 
     if isinstance(data, pd.Series | pd.DataFrame):
         return [frame_table(name, pd.DataFrame(data), remarks)]
     if hasattr(data, "dims") and hasattr(data, "coords"):
-        return store_tables(netcdf.xarray_store(name, data, remarks), options, remarks)
+        return store_tables(xarray_store(name, data, remarks), options, remarks)
     if isinstance(data, Mapping):
         parts = [flattened(str(key), np.asanyarray(value)) for key, value in data.items()]
         arrays = {key: array for part in parts for key, array in part.items()}
@@ -82,34 +89,48 @@ def _file_tables(path: Path, options: Reading, remarks: Remarks) -> list[Table]:
         magic = file.read(128)
     if magic.startswith(b"\x93NUMPY"):
         return array_tables(source, lambda: np.load(path, mmap_mode="r"), options, remarks)
-    if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
-        if store := netcdf.netcdf_store(path, remarks):
+    if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return store_tables(netcdf.classic_store(path, remarks), options, remarks)
+    # MATLAB's version 4 has no mark, and 7.3 is HDF5 behind a header.
+    is_matlab = b"\0" in magic and (magic[126:] in (b"IM", b"MI") or path.suffix == ".mat")
+    if is_matlab and not magic.startswith(b"\x89HDF"):
+        return named_tables(source, matlab_arrays(path, remarks), options, remarks)
+    if hdf5.is_hdf5(path):
+        if store := netcdf.netcdf4_store(path, remarks):
             return store_tables(store, options, remarks)
         return named_tables(source, hdf5.hdf5_arrays(path, remarks), options, remarks)
-    if b"\0" in magic and (magic[126:] in (b"IM", b"MI") or path.suffix == ".mat"):  # 4 has no mark
-        return named_tables(source, hdf5.matlab_arrays(path, remarks), options, remarks)
+    if magic.startswith((b"ABF ", b"ABF2")) and b"\0" in magic:
+        return abf.abf_tables(path)
     if magic.startswith(b"PAR1\x15"):
-        return [frame_table(source, _read_parquet(path), remarks)]
+        return [_parquet_table(path, remarks)]
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         return [excel.read_workbook(source, excel.xls_sheets(path), options, remarks)]
     if magic.startswith(b"PK\x03\x04"):
         with ZipFile(path) as archive:
-            names = archive.namelist()
+            names, size = archive.namelist(), sum(each.file_size for each in archive.infolist())
         if all(name.endswith(".npy") for name in names):
+            limits.check_limit(path, size, 8 * limits.MAX_CELLS, "bytes", limits.STREAM_IT)
             with np.load(path) as arrays:
                 return _object_tables(source, arrays, options, remarks)
         if "[Content_Types].xml" in names:
+            limits.check_expansion(path, path.stat().st_size, size)
             return [excel.read_workbook(source, excel.xlsx_sheets(path), options, remarks)]
     return read_text(path, options, remarks)
 
 
-def _read_parquet(path: Path) -> pd.DataFrame:
+def _parquet_table(path: Path, remarks: Remarks) -> Table:
+    from pyarrow.parquet import ParquetFile
+
     with path.open("rb") as file:
         file.seek(-4, os.SEEK_END)
-        if file.read() != b"PAR1":  # fastparquet would take whatever is there for the footer.
+        if file.read() != b"PAR1":
             raise InputError(f"{path} is a Parquet file without its end. Copy or write it again.")
-        file.seek(0)
-        return pd.read_parquet(file)
+        stored = ParquetFile(file, page_checksum_verification=True)
+        limits.check_table(path, stored.metadata.num_rows, stored.metadata.num_columns)
+        frame = stored.read(use_threads=False).to_pandas(use_threads=False, split_blocks=True)
+    table = frame_table(str(path), frame, remarks)
+    table.ledger.rows = stored.metadata.num_rows
+    return table
 
 
 @contextmanager

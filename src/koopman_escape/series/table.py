@@ -10,6 +10,7 @@ import numpy as np
 
 from koopman_escape.errors import InputError
 from koopman_escape.series.calendars import Calendar
+from koopman_escape.series.ledger import Ledger
 
 BLOCK_VALUES = 2**20  # numbers read at a time
 
@@ -52,6 +53,7 @@ class Table:
     names: list[str]
     rows: int
     read: Callable[[Sequence[int], int, int], np.ndarray]
+    ledger: Ledger  # of the input, and shared by all tables that are made from it
     time: int | None = None  # the column that the format itself declares to be time
     units: dict[int, str] = field(default_factory=dict)
     calendars: dict[int, Calendar] = field(default_factory=dict)
@@ -155,12 +157,6 @@ def words(name: str) -> list[str]:
     """The parts of a name in lower case: `calBP` has cal and bp, `Age_b2k` has age and b2k."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z\d])(?=[A-Z][a-z]{2})", " ", name)
     return re.findall(r"[^\W_]+", spaced.casefold())
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Names in quotes, for a message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more
 
 
 def _folded(name: str) -> str:

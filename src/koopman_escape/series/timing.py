@@ -13,10 +13,28 @@ from koopman_escape.series.reading import Reading
 from koopman_escape.series.roles import Roles
 from koopman_escape.series.sampling import Sampling, UnevenRows, Window
 from koopman_escape.series.table import BLOCK_VALUES, Table, cells_of
+from koopman_escape.series.wording import InputCause
 
 _MAX_FRAMES_PER_ROW = 1000
 
 Placed = tuple[Sampling | None, int | None]  # and the column of times, if it still gives them
+
+EMPTY_FRAMES = InputCause(
+    "step_below_spacing",
+    "Rows are often more than {step:g} apart, which leaves frames empty. If one state is sampled "
+    "more sparsely, that biases the result. Without {option:dt}, uneven rows are read by a rule "
+    "that is free of this bias.",
+)
+REPLACED_STEP = InputCause(
+    "replaced_step",
+    "{option:dt} replaces the step {own:g} of {name!r} by {step:g}. To resample instead, name the "
+    "column with {option:time}.",
+)
+INCOMPLETE_ROWS = InputCause(
+    "incomplete_rows",
+    "{source}: {count} of {rows} rows lack a variable, and are left out. {option:columns} chooses "
+    "the variables.",
+)
 
 
 def place_rows(chosen: Sequence[Roles], options: Reading, remarks: Remarks) -> list[Placed]:
@@ -45,11 +63,7 @@ def _even(table: Table, time: int | None, options: Reading, remarks: Remarks) ->
     grid = sampling.nearest_sampling(table, time, options.dt, window, remarks)
     remarks.note(f"Each frame is the row nearest to a multiple of {options.dt:g} in time.")
     if grid and len(grid.lengths) > max(10, grid.lengths.sum() / 20):
-        remarks.warn(
-            f"Rows are often more than {options.dt:g} apart, which leaves frames empty. If one "
-            f"state is sampled more sparsely, that biases the result. Without {option('dt')}, "
-            "uneven rows are read by a rule that is free of this bias."
-        )
+        remarks.warn(EMPTY_FRAMES(step=options.dt))
     return grid, time
 
 
@@ -58,10 +72,7 @@ def _rescaled(table: Table, time: int, dt: float, window: Window, remarks: Remar
     grid = sampling.timed_sampling(table, time, (-np.inf, np.inf), remarks)
     if grid is None or np.isclose(abs(grid.step), dt, rtol=1e-4, atol=0):
         return sampling.timed_sampling(table, time, window, remarks), time
-    remarks.warn(
-        f"{option('dt', dt)} replaces the step {abs(grid.step):g} of {table.names[time]!r}. "
-        f"To resample instead, name the column with {option('time')}."
-    )
+    remarks.warn(REPLACED_STEP(name=table.names[time], own=abs(grid.step), step=dt))
     scale = dt / abs(grid.step)
     grid = sampling.timed_sampling(table, time, (window[0] / scale, window[1] / scale), remarks)
     return grid and replace(grid, origin=grid.origin * scale, step=grid.step * scale), None
@@ -75,6 +86,10 @@ def _held(chosen: Sequence[Roles], options: Reading, remarks: Remarks) -> list[P
         return [(None, None)] * len(chosen)
     step = options.dt or uneven.grid_step(records)
     grids = [uneven.held_sampling(record, step) if record else None for record in found]
+    for roles, record, grid in zip(chosen, found, grids, strict=True):
+        if record and grid:
+            passed, table = len(record.rows) - grid.used_rows, roles.table
+            table.ledger.leave_out(passed, sampling.BETWEEN_FRAMES, table.source, stated=True)
     intervals = np.concatenate([record.intervals for record in records])
     gaps = np.concatenate([record.gaps for record in records])
     rows = sum(len(record.rows) for record in records)
@@ -113,11 +128,10 @@ def _measurements(roles: Roles, options: Reading, remarks: Remarks) -> uneven.Me
             values = table.gather(columns, rows[start : start + span])
             blank_fills(values, [] if columns[0] in table.labels else options.missing)
             complete[start : start + span] = np.isfinite(values).all(axis=0)
-    if not complete.all():
-        (remarks.note if complete.mean() > 0.5 else remarks.warn)(
-            f"{table.source}: {np.sum(~complete)} of {len(rows)} rows lack a variable, and are "
-            f"left out. {option('columns')} chooses the variables."
-        )
+    if count := int(np.sum(~complete)):
+        table.ledger.leave_out(count, "lacking a variable", table.source, stated=True)
+        tell = remarks.note if complete.mean() > 0.5 else remarks.warn
+        tell(INCOMPLETE_ROWS(source=table.source, count=count, rows=len(rows)))
     return uneven.Measurements(rows[complete], times[complete]) if complete.sum() > 1 else None
 
 

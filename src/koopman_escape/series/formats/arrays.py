@@ -10,9 +10,18 @@ import pandas as pd
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.formats import cells, dates
-from koopman_escape.series.formats.variables import unpacked
+from koopman_escape.series.formats.packing import unpacked
+from koopman_escape.series.ledger import Ledger
+from koopman_escape.series.limits import MAX_FIELD_CELLS, check_limit, check_table
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import BLOCK_VALUES, Axis, Field, Table, numbered
+from koopman_escape.series.wording import InputCause
+
+FIELD_AS_RUNS = InputCause(
+    "field_as_runs",
+    "{source} is read as {runs} runs of {frames} frames each. If it is a field with time along "
+    "the first axis, give {option:runs=none}.",
+)
 
 
 def array_tables(
@@ -46,8 +55,11 @@ def array_tables(
             f"{source} has shape {shape}: {frames} frames of {variables} variables. {as_field} "
             "Otherwise transpose it, so that time runs down the rows."
         )
+    reduce_it = "Reduce it first, to its leading principal components say."
+    check_limit(source, variables, MAX_FIELD_CELLS, "values at each time", reduce_it)
+    ledger = Ledger(source, prod(shape[: 1 + has_runs]))
     if has_runs and _may_be_a_field(array):
-        remarks.warn(f"{source} is read as {shape[0]} runs of {frames} frames each. {as_field}")
+        remarks.warn(FIELD_AS_RUNS(source=source, runs=shape[0], frames=frames))
 
     def table(run: tuple[int, ...]) -> Table:
         def read(columns: Sequence[int], start: int, stop: int) -> np.ndarray:
@@ -61,7 +73,7 @@ def array_tables(
             return values
 
         name = f"{source}, run {run[0] + 1}" if run and shape[0] > 1 else source
-        return Table(name, numbered(variables), frames, read, fields=_fields(grid))
+        return Table(name, numbered(variables), frames, read, ledger, fields=_fields(grid))
 
     attributes = getattr(array, "attributes", {})
     return [table((run,)) for run in range(shape[0])] if has_runs else [table(())]
@@ -88,6 +100,7 @@ def _may_be_a_field(array: Any) -> bool:
 
 def frame_table(source: str, frame: pd.DataFrame, remarks: Remarks) -> Table:
     """The table of a DataFrame. An index of times becomes a last column."""
+    check_table(source, 1, frame.shape[1])
     names = [f"column {i + 1}" if name == i else str(name) for i, name in enumerate(frame.columns)]
     series = [frame.iloc[:, i] for i in range(frame.shape[1])]
     time = None
@@ -103,7 +116,13 @@ def frame_table(source: str, frame: pd.DataFrame, remarks: Remarks) -> Table:
             time = len(names)
         names.append(str(index.name or "index"))
         series.append(index.to_series())
-    table = Table(source, names, len(frame), lambda columns, a, b: _read(stored, columns, a, b))
+    table = Table(
+        source,
+        names,
+        len(frame),
+        lambda columns, a, b: _read(stored, columns, a, b),
+        Ledger(source, len(frame)),
+    )
     stored = [_numbers(each.infer_objects(), i, table, remarks) for i, each in enumerate(series)]
     table.time = time
     return table

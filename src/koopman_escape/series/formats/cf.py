@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,25 @@ from koopman_escape.errors import Remarks
 from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.clock import packed_days
 from koopman_escape.series.formats.variables import Key, Store, Variable
-from koopman_escape.series.table import Axis, Field, listed
+from koopman_escape.series.table import Axis, Field
+from koopman_escape.series.wording import InputCause, listed
 
 BOUNDS, COORDINATES, FLAGS, ANCILLARY = "bounds", "coordinates", "quality flags", "ancillary"
 TIME_NAME = re.compile(
     r"(?i:t\d*|time.*|.*_time|age(\b|_).*|dates?|years?|frames?|steps?)|t[A-Z_].*"
 )
-_BAD = re.compile(r"(?i)(?!not?_).*(bad|fail|missing|invalid|reject|erro|unusable).*|not_good.*")
+_FAULT = "(bad|fail|missing|invalid|reject|erro|unusable)"
+_NEGATED = (
+    rf"(.*_)?(no|not|non|without)[_-]{_FAULT}|no[nt]?_|.*[_-](free|corrected|absent)$|.*errorless"
+)
+_BAD = re.compile(rf"(?i)(?!{_NEGATED}).*{_FAULT}.*|not_good.*")
+_VERSIONS = "expver"  # In ERA5, 1 is the final version and 5 the preliminary one.
 _COUNTED = re.compile(r"(?i)\w+ (since|after) ")
 _ABSOLUTE = re.compile(r"(day|month|year)s? as %Y.*")
+
+UNMATCHED_FLAGS = InputCause(
+    "flags_not_applied", "The flags of {name!r} do not match their meanings, and are not applied."
+)
 
 
 def time_rank(variable: Variable) -> int:
@@ -75,9 +86,7 @@ def _flagged(variable: Variable, flag: Variable, remarks: Remarks) -> Variable:
     masks, codes = (_codes(flag.attributes.get(key, [])) for key in ("flag_masks", "flag_values"))
     masks, codes = masks or [-1] * len(codes), codes or masks
     if not len(masks) == len(codes) == len(meanings):
-        remarks.warn(
-            f"The flags of {flag.path!r} do not match their meanings, and are not applied."
-        )
+        remarks.warn(UNMATCHED_FLAGS(name=flag.path))
         return variable
     shown = listed([meanings[i] for i in bad])
     remarks.note(f"{variable.path!r} has gaps wherever {flag.path!r} says {shown}.")
@@ -120,6 +129,33 @@ def relative_time(variable: Variable) -> Variable:
 
     units = {"units": f"{match[1]}s since 1970-01-01", "calendar": calendar.name}
     return replace(variable, fetch=fetch, attributes={**variable.attributes, **units})
+
+
+def with_versions_joined(store: Store, runs: object, remarks: Remarks) -> Store:
+    """ERA5 splits one series along `expver`. A value comes from the first version with one."""
+    split = [v for v in store.variables if _VERSIONS in v.sizes and len(v.sizes) > 1]
+    if not split or runs == _VERSIONS:
+        return store
+    numbers = store.beside(split[0], _VERSIONS)
+    has_numbers = numbers and list(numbers.sizes) == [_VERSIONS]
+    order = np.argsort(store.whole(numbers)) if numbers and has_numbers else None
+    remarks.note(
+        f"The versions along {_VERSIONS!r} are one series; where they overlap, the lowest counts."
+    )
+
+    def joined(variable: Variable) -> Variable:
+        axis = list(variable.sizes).index(_VERSIONS)
+
+        def fetch(file: Any, key: Key) -> np.ndarray:
+            versions = range(variable.sizes[_VERSIONS]) if order is None else order.tolist()
+            blocks = (variable.fetch(file, (*key[:axis], i, *key[axis:])) for i in versions)
+            return reduce(lambda first, later: np.where(np.isnan(first), later, first), blocks)
+
+        sizes = {name: size for name, size in variable.sizes.items() if name != _VERSIONS}
+        return replace(variable, sizes=sizes, fetch=fetch)
+
+    kept = [v for v in store.variables if list(v.sizes) != [_VERSIONS]]
+    return replace(store, variables=[joined(v) if v in split else v for v in kept])
 
 
 def calendar_of(variable: Variable, remarks: Remarks) -> Calendar | None:

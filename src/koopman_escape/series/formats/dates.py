@@ -1,13 +1,14 @@
 """Dates and times of day as people type them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from koopman_escape.errors import InputError, Remarks
+from koopman_escape.series.clock import SHORT_YEARS
 from koopman_escape.series.formats.cells import MONTH_NAMED, YEAR_LAST, is_missing
 from koopman_escape.series.sampling import JITTER
 
@@ -29,13 +30,6 @@ def full_years(short: np.ndarray) -> np.ndarray:
     now = date.today().year
     years = np.unwrap(now - (now - short) % 100, period=100, discont=90)
     return years - 100 * np.ceil((years.max() - now) / 100)
-
-
-def doubt_century(first: float, last: float, remarks: Remarks) -> None:
-    remarks.warn(
-        f"The years have two digits, and are read as {first:.0f} to {last:.0f}, the latest that "
-        "are not in the future. If the century is another, write them with four."
-    )
 
 
 def parse_dates(cells: Sequence[str], place: Callable[[int], str], remarks: Remarks) -> np.ndarray:
@@ -67,7 +61,7 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str], remarks: Rema
         )
     if short:
         years = whole[0][present].astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
-        doubt_century(years.min(), years.max(), remarks)
+        remarks.warn(SHORT_YEARS(first=int(years.min()), last=int(years.max())))
     return whole[0]
 
 
@@ -99,9 +93,9 @@ def _is_even(days: np.ndarray) -> bool:
     )
 
 
-def parse_times_of_day(cells: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
+def parse_times_of_day(cells: Iterable[str], count: int, place: Callable[[int], str]) -> np.ndarray:
     """Seconds since the first midnight, of a clock that passes midnight without a date."""
-    seconds = np.full(len(cells), np.nan)
+    seconds = np.full(count, np.nan)
     for row, cell in enumerate(cells):
         if match := re.fullmatch(r"(?i)(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?", cell.strip()):
             hour = (

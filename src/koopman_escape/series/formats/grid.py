@@ -2,19 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import cache
-from itertools import compress
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
 
 from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series.calendars import Calendar
-from koopman_escape.series.formats import cells, dates
+from koopman_escape.series.formats import cells
+from koopman_escape.series.formats.cells import Row, cell_of, mostly, spread_sample
+from koopman_escape.series.formats.columns import Body, table_from_body
+from koopman_escape.series.formats.lines import Text
+from koopman_escape.series.limits import check_table
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.table import Table, numbered
-
-Row = Sequence[str]
+from koopman_escape.series.wording import InputCause
 
 _DECLARED_FILL = re.compile(
     r"(?:missing|fill|no[ _]?data)[ _]*(?:values?|data|code|flag)?s?"
@@ -28,10 +26,29 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 
+# Not Na or Nd, which name elements; nor dashes, which underline a header.
+_GAP_WORD = re.compile(r"|NA|N/A|n/a|(?i:nan|null|none|<na>|#.*)")
+_TIME_NAME = re.compile(r"(?i)(t|time|date|years?|age|steps?|frames?)(\b|_).*")
+_FEW_TITLES = 10  # lines with numbers that an instrument may write above its table
+_FEW_COMMENTS = 0.05  # of the rows
 
-def spread_sample(rows: Sequence, count: int = 300) -> Sequence:
-    """Rows from all over a file, so that a long preamble cannot outvote the data."""
-    return rows[:: max(1, len(rows) // count)]
+CUT_SHORT = InputCause("line_cut_short", "{source}, line {line} is cut short, and is left out.")
+FOOTER = InputCause("footer", "{source}: {count} line(s) of text after line {line} are ignored.")
+NUMBERS_ABOVE = InputCause(
+    "numbers_above_table",
+    "{source}: {count} line(s) of numbers from line {line} on are unlike the table below them, "
+    "and are left out. If they are data, write them like the others.",
+)
+MANY_COMMENTS = InputCause(
+    "comments_among_rows",
+    "{source}: {count} lines among the data are skipped as comments, such as {example!r}. If they "
+    "are data, take the mark from their start.",
+)
+REPEATED_HEADER = InputCause(
+    "repeated_header",
+    "{source} repeats its header {count} time(s), and is read on across it. If each starts a new "
+    "trajectory, give the parts as separate files.",
+)
 
 
 def is_cut_short(rows: Sequence[Row]) -> bool:
@@ -48,142 +65,118 @@ def is_cut_short(rows: Sequence[Row]) -> bool:
     return fixed and len(last[-1].strip().partition(".")[2]) < min(tails)
 
 
-def warn_cut_short(source: str, line: int, remarks: Remarks) -> None:
-    remarks.warn(f"{source}, line {line} is cut short, and is left out.")
+def leave_out_cut_line(text: Text, line: int, remarks: Remarks) -> None:
+    text.ledger.leave_out(1, "cut short", f"line {line}", stated=True)
+    remarks.warn(CUT_SHORT(source=text.source, line=line))
+
+
+def _comment_text(line: str) -> str:
+    """Without its mark. In `%RH` the sign belongs to the name, and in `%time` it does not."""
+    text = re.sub(r"""^\s*"?([#%@/])\1*[\s"]*""", "", line)
+    signed = re.match(r"\s*%[^\W\d]", line) and not _TIME_NAME.fullmatch(text)
+    return f"%{text}" if signed else text
 
 
 def table_from_rows(
-    source: str,
+    text: Text,
     rows: Sequence[Row],
     lines: Sequence[int],
-    comments: Sequence[str],
+    comments: Mapping[int, str],
     split: Callable[[str], list[Row]],
     options: Reading,
     remarks: Remarks,
 ) -> Table:
-    """`split` gives the ways in which a line of `comments` could be a header."""
-    filled = [row for row in spread_sample(rows) if any(row)]
+    """`split` gives the ways in which one of the `comments`, by line, could be a header."""
+    source, widest = text.source, max(map(len, rows), default=0)
+    check_table(source, 1, widest)
+    filled = [row for row in spread_sample(rows, widest) if any(row)]
     if not filled:
         raise InputError(f"{source} holds no data. Check that it is the file you meant.")
     width = max(map(len, filled[len(filled) // 2 :]))
-    numeric = [i for i in range(width) if _mostly(cells.is_value, _column(filled, i))]
-    start, stop = _body(rows, numeric)
+    for is_value in (cells.is_meant_as_value, cells.is_time_of_day):
+        if numeric := [i for i in range(width) if mostly(is_value, cells.column(filled, i))]:
+            break
+    start, stop = _body(rows, numeric, is_value)
     if start == stop:
         raise InputError(f"{source} has no rows of data. Check that it is the file you meant.")
-    if footer := sum(any(row) for row in rows[stop:]):
-        remarks.warn(
-            f"{source}: {footer} line(s) of text after line {lines[stop - 1]} are ignored."
-        )
     above = [row for row in rows[:start] if any(row)]
-    body, body_lines = rows[start:stop], np.array(lines[start:stop])
-    for row, line in zip(body, body_lines, strict=True):
-        if len(row) > width and any(row[max([width, *map(len, above[-1:])]) :]):
-            raise InputError(
-                f"{source}, line {line} has {len(row)} fields where others have {width}. "
-                "Correct the line, or start it with # to skip it."
-            )
-    commented = [row for comment in comments[-2:] for row in split(comment)]
+    for row, line in zip(rows[start:stop], lines[start:stop], strict=True):
+        if len(row) > width:
+            _refuse_surplus(text, row, line, width, max([width, *map(len, above[-1:])]))
+    # Grace's commands, after @, name no column.
+    remarked = [_comment_text(c) for n, c in comments.items() if n < lines[start] and c[0] != "@"]
+    commented = [row for comment in remarked[-2:] for row in split(comment)]
     header = _header(above, numeric, width) or _header(commented, numeric, width, exact=True)
     width = max(width, len(header))
-    names = [_cell(header, i).strip() or name for i, name in enumerate(numbered(width))]
-    preamble = "\n".join([*comments, *(" ".join(row) for row in above)])
+    names = [cell_of(header, i).strip() or name for i, name in enumerate(numbered(width))]
+    preamble = "\n".join([*comments.values(), *(" ".join(row) for row in above)])
     fills = [float(value) for value in _DECLARED_FILL.findall(preamble)]
     for fill in fills:
         remarks.note(f"{source} declares {fill:g} as its missing value.")
-    if numeric and header in above and header in body:
-        kept = [row != header for row in body]
-        body, body_lines = list(compress(body, kept)), body_lines[kept]
-        remarks.warn(
-            f"{source} repeats its header {kept.count(False)} time(s), and is read on across it. "
-            "If each starts a new trajectory, give the parts as separate files."
-        )
-    table = table_from_body(source, names, body, body_lines, fills, options, remarks)
+    body = whole = Body.of(rows[start:stop], lines[start:stop], width, text.folded)
+    if header in above and (
+        repeats := len(whole.lines) - len((body := whole.without(header)).lines)
+    ):
+        text.ledger.leave_out(repeats, "repeating the header", stated=True)
+        remarks.warn(REPEATED_HEADER(source=source, count=repeats))
+    table = table_from_body(source, names, body, fills, text.ledger, options, remarks)
+    if names[0].startswith("%") and header not in above and names[0][1:] not in names:
+        table.aliases[names[0][1:]] = [0]
+    heading = [header]
     if header in above[:-1] and _is_units(below := above[above.index(header) + 1]):
         units = {i: unit for i, cell in enumerate(below[:width]) if (unit := cell.strip(" ()[]-"))}
         table.units |= {
             i: units[i] for i in units.keys() - table.calendars.keys() - table.units.keys()
         }
+        heading.append(below)
+    _account_for_margins(text, list(zip(lines, rows, strict=True)), start, stop, heading, remarks)
+    among = [comment for line, comment in comments.items() if line > lines[start]]
+    text.ledger.leave_out(len(comments) - len(among), "comment(s) above the data", stated=True)
+    text.ledger.leave_out(len(among), "comment(s) among the data")
+    if len(among) > _FEW_COMMENTS * table.rows:
+        remarks.warn(MANY_COMMENTS(source=source, count=len(among), example=among[0][:40]))
     return table
 
 
-def table_from_body(
-    source: str,
-    names: list[str],
-    body: Sequence[Row],
-    body_lines: np.ndarray,
-    fills: Sequence[float],
-    options: Reading,
+def _refuse_surplus(text: Text, row: Row, line: int, width: int, named: int) -> None:
+    """Fields past the `named` ones must be empty, also in the rows that are folded below."""
+    surplus = [(line, cell) for cell in row[named:]]
+    for column in text.folded[line].columns[named:] if line in text.folded else []:
+        surplus += enumerate(column.to_pylist(), line + 1)
+    if filled := [number for number, cell in surplus if cell]:
+        raise InputError(
+            f"{text.source}, line {min(filled)} has {len(row)} fields where others have {width}. "
+            "Correct the line, or start it with # to skip it."
+        )
+
+
+def _account_for_margins(
+    text: Text,
+    rows: list[tuple[int, Row]],
+    start: int,
+    stop: int,
+    heading: list[Row],
     remarks: Remarks,
-) -> Table:
-    """Columns of numbers, dates, times of day or text, each converted when it is first read."""
-    gap_words = {str(word).removesuffix(end) for word in options.missing for end in ("", ".0")}
-    marks = cells.decimal_marks([cell for row in spread_sample(body) for cell in row])
-    calendars, labels, clocks = {}, {}, {}
-    for i in range(len(names)):
-        sample = [cell for cell in _column(spread_sample(body), i) if cell not in gap_words]
-        if _mostly(cells.is_date, sample):
-            calendars[i] = Calendar()
-        elif i - 1 not in calendars and _mostly(cells.is_time_of_day, sample):
-            clocks[i] = "seconds"
-        elif _mostly(lambda cell: not cells.is_value(cell), sample):
-            words = {cells.label(c) for c in set(_column(body, i)) if not cells.is_missing(c)}
-            labels[i] = sorted(words - gap_words)
-
-    @cache
-    def column(i: int) -> np.ndarray:
-        def place(row: int) -> str:
-            return f"{source}, line {body_lines[row]}, column {names[i]!r}"
-
-        typed = _column(body, i)
-        if i in calendars:
-            typed = ["" if cell.strip() in gap_words else cell for cell in typed]
-            hours = _column(body, i + 1)
-            if _mostly(cells.is_time_of_day, spread_sample(hours)) and ":" not in "".join(typed):
-                typed = [
-                    "" if cells.is_missing(day) or cells.is_missing(hour) else f"{day} {hour}"
-                    for day, hour in zip(typed, hours, strict=True)
-                ]
-            return dates.parse_dates(typed, place, remarks)
-        if i in clocks:
-            remarks.note(f"{names[i]!r} is read as hours:minutes, with or without :seconds.")
-            return dates.parse_times_of_day(typed, place)
-        if i in labels:
-            codes = {label: code for code, label in enumerate(labels[i])}
-            return np.array([codes.get(cells.label(cell), np.nan) for cell in typed], dtype=float)
-        shown = cells.decimal_marks(spread_sample(typed)) or marks
-        mark = options.decimal or (min(shown) if len(shown) == 1 else None)
-        values = cells.parse_numbers(typed, mark, gap_words, place)
-        return np.where(np.isin(values, fills), np.nan, values)
-
-    def read(columns: Sequence[int], start: int, stop: int) -> np.ndarray:
-        return np.stack([column(i)[start:stop] for i in columns])
-
-    return Table(
-        source,
-        names,
-        len(body),
-        read,
-        units=dict(clocks),
-        calendars=calendars,
-        labels=labels,
-        lines=body_lines,
-    )
+) -> None:
+    """Enter the rows above and below the data in the ledger."""
+    ledger, margins = text.ledger, rows[:start] + rows[stop:]
+    ledger.leave_out(text.count(n for n, row in margins if not any(row)), "empty", stated=True)
+    above = [(line, row) for line, row in rows[:start] if any(row)]
+    titles = [(line, row) for line, row in above if row not in heading]
+    ledger.leave_out(len(above) - len(titles), "heading the table", stated=True)
+    ledger.leave_out(text.count(line for line, _ in titles), "above the table")
+    # A value in the header is the last of these, and would otherwise pass for a name.
+    numbers = [line for line, row in above if mostly(cells.is_value, row)]
+    if len(numbers) > _FEW_TITLES:
+        remarks.warn(NUMBERS_ABOVE(source=text.source, count=text.count(numbers), line=numbers[0]))
+    if footer := text.count(line for line, row in rows[stop:] if any(row)):
+        ledger.leave_out(footer, "below the table", stated=True)
+        remarks.warn(FOOTER(source=text.source, count=footer, line=rows[stop - 1][0]))
 
 
-def _cell(row: Row, index: int) -> str:
-    return row[index] if index < len(row) else ""
-
-
-def _column(rows: Sequence[Row], index: int) -> list[str]:
-    return [row[index] if index < len(row) else "" for row in rows]
-
-
-def _mostly(test: Callable[[str], bool], column: Sequence[str]) -> bool:
-    present = [cell for cell in column if not cells.is_missing(cell)]
-    return bool(present) and 2 * sum(map(test, present)) >= len(present)
-
-
-def _body(rows: Sequence[Row], numeric: list[int]) -> tuple[int, int]:
+def _body(
+    rows: Sequence[Row], numeric: list[int], is_value: Callable[[str], bool]
+) -> tuple[int, int]:
     """The range of rows that are data."""
     if not numeric:  # Named states: a first row that never recurs is the header.
         counts = Counter(map(tuple, rows))
@@ -191,17 +184,18 @@ def _body(rows: Sequence[Row], numeric: list[int]) -> tuple[int, int]:
         return next(recurring, len(rows)), len(rows)
 
     def is_data(row: Row) -> bool:
-        present = [cell for i in numeric if not cells.is_missing(cell := _cell(row, i))]
+        present = [cell for i in numeric if not cells.is_missing(cell := cell_of(row, i))]
         if not present:
-            return any(_cell(row, i).strip().lower() == "nan" for i in numeric)
-        return cells.is_value(present[0]) and _mostly(cells.is_value, present)
+            gaps = [cell_of(row, i).strip() for i in numeric]
+            return any(gaps) and all(map(_GAP_WORD.fullmatch, gaps))
+        return is_value(present[0]) and mostly(is_value, present)
 
     full = (i for i, row in enumerate(rows) if len(row) > numeric[-1] and is_data(row))
     start = next(full, len(rows))
     while start and is_data(rows[start - 1]) and (start == 1 or len(rows[start - 1]) > 1):
         start -= 1
-    if 1 < start < len(rows) and _is_damaged(rows[start - 1], rows[start - 2], numeric):
-        start -= 1
+    if start < len(rows):
+        start -= _damaged_rows(rows[:start], numeric)
     stop = len(rows)
     while stop > start and not is_data(rows[stop - 1]):
         stop -= 1
@@ -210,11 +204,13 @@ def _body(rows: Sequence[Row], numeric: list[int]) -> tuple[int, int]:
     return start, stop
 
 
-def _is_damaged(row: Row, above: Row, numeric: list[int]) -> bool:
-    """Whether a row under a full header is data with a typing error, and no second header."""
-    names = [_cell(above, i).strip() for i in numeric]
-    values = [_cell(row, i) for i in numeric]
-    return all(names) and not any(map(cells.is_value, names)) and _mostly(cells.is_value, values)
+def _damaged_rows(above: Sequence[Row], numeric: list[int]) -> int:
+    """How many rows under a full header are data with a typing error, and no second header."""
+    for count, row in enumerate(reversed(above)):
+        own = [cell_of(row, i).strip() for i in numeric]
+        if not mostly(cells.is_value, own):
+            return count if all(own) and not any(map(cells.is_value, own)) else 0
+    return 0
 
 
 def _is_counting_header(row: Row, following: Sequence[Row]) -> bool:
@@ -225,7 +221,7 @@ def _is_counting_header(row: Row, following: Sequence[Row]) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    return _mostly(lambda cell: bool(_UNIT.fullmatch(cell.strip())), row)
+    return mostly(lambda cell: bool(_UNIT.fullmatch(cell.strip())), row)
 
 
 def _header(rows: Sequence[Row], numeric: list[int], width: int, exact: bool = False) -> Row:
@@ -234,7 +230,7 @@ def _header(rows: Sequence[Row], numeric: list[int], width: int, exact: bool = F
         row
         for row in rows
         if (len(row) == width or (len(row) > width and not exact))
-        and sum(bool(_cell(row, i).strip("-=_ ")) for i in numeric) >= max(len(numeric) - 1, 0)
+        and sum(bool(cell_of(row, i).strip("-=_ ")) for i in numeric) >= max(len(numeric) - 1, 0)
         and any(cell.strip("-=_ ") for cell in row)
         and not any(cell.strip() for cell in row[width + 5 :])
     ]

@@ -1,7 +1,7 @@
-"""HDF5 and MATLAB files, as arrays named by their paths."""
+"""HDF5 files, as arrays named by their paths."""
 
-import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,86 @@ from typing import Any
 import numpy as np
 
 from koopman_escape.errors import Remarks
-from koopman_escape.series.formats.named import flattened
+from koopman_escape.io.netcdf_library import LOCK
+from koopman_escape.series.formats.named import NOT_NUMBERS, flattened
+from koopman_escape.series.limits import check_nesting
+from koopman_escape.series.wording import InputCause
 
-_Named = Iterator[tuple[str, Any]]
-_MAX_DEPTH = 20  # Groups may link to themselves.
+OTHER_FILE = InputCause(
+    "link_to_other_file",
+    "{source}: {name!r} is kept in {target!r}, and is left out. Give that file, or copy the data "
+    "into this one.",
+)
+
+
+def is_hdf5(path: Path) -> bool:
+    """Its signature may follow a block of the user's own, of 512, 1024, … bytes."""
+    with path.open("rb") as file:
+        for offset in (0, *(512 << power for power in range(path.stat().st_size.bit_length()))):
+            file.seek(offset)
+            if file.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    import h5py
+
+    with LOCK, h5py.File(path, "r") as file:
+        yield file
+
+
+def walk(file: Any, remarks: Remarks) -> Iterator[tuple[str, Any]]:
+    """Each group and dataset once, however they link to one another."""
+    import h5py
+
+    seen, waiting = {file["/"].id}, [("", file["/"], 0)]
+    while waiting:
+        name, item, depth = waiting.pop()
+        check_nesting(file.filename, depth, len(seen))
+        yield name, item
+        children = []
+        for key in item if isinstance(item, h5py.Group) else []:
+            link, inside = item.get(key, getlink=True), f"{name}/{key}".lstrip("/")
+            if isinstance(link, h5py.SoftLink):  # What it points to is found in its own place.
+                continue
+            is_link = isinstance(link, h5py.ExternalLink)
+            if target := link.filename if is_link else _absent_source(item[key]):
+                remarks.warn(OTHER_FILE(source=file.filename, name=inside, target=target))
+            elif (child := item[key]).id not in seen:
+                seen.add(child.id)
+                children.append((inside, child, depth + 1))
+        waiting += reversed(children)
+
+
+def _absent_source(item: Any) -> str:
+    """A virtual dataset reads as zeros where one of its files is not found."""
+    sources = item.virtual_sources() if getattr(item, "is_virtual", False) else []
+    folder = Path(item.file.filename).parent
+    return next((s.file_name for s in sources if not (folder / s.file_name).exists()), "")
+
+
+def is_array(item: Any) -> bool:
+    return getattr(item, "shape", None) is not None
+
+
+def is_text(dtype: np.dtype) -> bool:
+    import h5py
+
+    return h5py.check_string_dtype(dtype) is not None
+
+
+def attributes_of(item: Any) -> dict[str, Any]:
+    """Those that can be read, with an array of one value as that value."""
+    found = {}
+    for key in item.attrs.keys() - {"DIMENSION_LIST", "REFERENCE_LIST"}:
+        with suppress(OSError, TypeError):
+            value = item.attrs[key]
+            value = value.flat[0] if isinstance(value, np.ndarray) and value.size == 1 else value
+            if isinstance(value, np.ndarray | np.generic | str | bytes):
+                found[key] = value
+    return dict(sorted(found.items()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +103,10 @@ class _InFile:
     field: str | None = None
 
     def __getitem__(self, key: Any) -> Any:
-        import h5py
-
         if isinstance(key, str):
             kind = self.dtype[key]
             return replace(self, shape=self.shape + kind.shape, dtype=kind.base, field=key)
-        with h5py.File(self.path, "r") as file:
+        with opened(self.path) as file:
             dataset = file[self.name]
             if self.field is None:
                 values = dataset[key]
@@ -46,88 +120,17 @@ class _InFile:
 
 def hdf5_arrays(path: Path, remarks: Remarks) -> dict[str, Any]:
     """Every dataset, and every attribute that is one number."""
-    import h5py
-
     found: dict[str, Any] = {}
-
-    def visit(name: str, item: Any) -> None:
-        attributes = dict(item.attrs)
-        for key, value in attributes.items():
-            if np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf":
-                found[f"{name}/{key}".lstrip("/")] = np.asarray(value)
-        if isinstance(item, h5py.Dataset) and item.shape is not None:
-            if item.dtype.kind == "O" and not h5py.check_string_dtype(item.dtype):
-                remarks.warn(f"{path}: {name!r} is not made of plain numbers, and is left out.")
+    with opened(path) as file:
+        for name, item in walk(file, remarks):
+            attributes = attributes_of(item)
+            for key, value in attributes.items():
+                if np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf":
+                    found[f"{name}/{key}".lstrip("/")] = np.asarray(value)
+            if not is_array(item):
+                continue
+            if item.dtype.kind == "O" and not is_text(item.dtype):
+                remarks.warn(NOT_NUMBERS(source=str(path), name=name))
             else:
-                found.update(
-                    flattened(name, _InFile(path, name, item.shape, item.dtype, attributes))
-                )
-
-    with h5py.File(path, "r") as file:
-        visit("", file)
-        file.visititems(visit)
+                found |= flattened(name, _InFile(path, name, item.shape, item.dtype, attributes))
     return found
-
-
-def matlab_arrays(path: Path, remarks: Remarks) -> dict[str, Any]:
-    """Numeric arrays, also inside structures and cells, of any version of the format."""
-    import h5py
-    from scipy.io import loadmat
-
-    if h5py.is_hdf5(path):
-        with h5py.File(path, "r") as file:
-            found = dict(_version_7_3(file, "", 0))
-    else:
-        with path.open("rb") as stream, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about objects, which are named below
-            stored = loadmat(stream, struct_as_record=True)
-        found = {
-            leaf: array
-            for name, value in stored.items()
-            if not name.startswith("__")
-            for leaf, array in _version_5(name, value)
-        }
-    if unread := [name for name, array in found.items() if array is None]:
-        remarks.warn(
-            f"{path}: {', '.join(map(repr, unread))} is a MATLAB object, such as a table or "
-            "datetime, or is sparse, and is left out. Save its values as plain arrays."
-        )
-    return {name: array for name, array in found.items() if array is not None}
-
-
-def _version_5(name: str, value: Any) -> _Named:
-    if type(value) is not np.ndarray:
-        yield name, None
-    elif value.dtype.names:
-        for number, item in enumerate(value.flat, 1):
-            inside = name if value.size == 1 else f"{name}/element{number}"
-            for field in value.dtype.names:
-                yield from _version_5(f"{inside}/{field}", item[field])
-    elif value.dtype.kind == "O":
-        for number, item in enumerate(value.flat, 1):
-            yield from _version_5(f"{name}/element{number}", item)
-    elif value.dtype.kind != "U":
-        yield name, value
-
-
-def _version_7_3(item: Any, name: str, depth: int) -> _Named:
-    """This version is HDF5, with the axes in reverse and cells as references."""
-    import h5py
-
-    if item.attrs.keys() & {"MATLAB_object_decode", "MATLAB_sparse"} or depth > _MAX_DEPTH:
-        yield name, None
-    elif isinstance(item, h5py.Group):
-        for key, child in item.items():
-            if not key.startswith("#"):
-                yield from _version_7_3(child, f"{name}/{key}".lstrip("/"), depth + 1)
-    elif h5py.check_ref_dtype(item.dtype):
-        group, _, field = name.rpartition("/")
-        is_cell = "MATLAB_class" in item.attrs  # and otherwise a field of an array of structures
-        for number, reference in enumerate(item[()].T.flat, 1):
-            inside = f"{name}/element{number}" if is_cell else f"{group}/element{number}/{field}"
-            yield from _version_7_3(item.file[reference], inside, depth + 1)
-    elif (
-        item.attrs.get("MATLAB_class") not in (b"char", "char") and "MATLAB_empty" not in item.attrs
-    ):
-        values = np.asarray(item[()]).T
-        yield name, values["real"] + 1j * values["imag"] if values.dtype.names else values

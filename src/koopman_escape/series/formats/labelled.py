@@ -13,11 +13,12 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.formats import cf
 from koopman_escape.series.formats.records import RUN_DIMENSION, Record, find_records
 from koopman_escape.series.formats.variables import Store, Variable
+from koopman_escape.series.ledger import Ledger
+from koopman_escape.series.limits import MAX_FIELD_CELLS
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.runs import split_runs
 from koopman_escape.series.table import BLOCK_VALUES, Table
 
-_MAX_COLUMNS = 100_000
 _MIN_CELLS = 20  # along one dimension; fewer are components, not a field
 
 
@@ -26,6 +27,7 @@ def store_tables(
 ) -> list[Table]:
     """One table for each trajectory. Dimensions other than time and runs become variables."""
     store = replace(store, variables=[cf.relative_time(v) for v in store.variables])
+    store = cf.with_versions_joined(store, options.runs, remarks)
     helpers = cf.helpers(store)
     return [
         table
@@ -43,7 +45,10 @@ def _record_tables(
     across = _run_dimension(store, variables, along, options)
     source = f"{store.source}, {record.label}" if record.label else store.source
     columns: list[tuple[Variable, int]] = []
-    table = Table(source, [], sizes[along], partial(_read, store, columns, along, across, 0))
+    ledger = Ledger(source, sizes[along] * (sizes[across] if across else 1))
+    table = Table(
+        source, [], sizes[along], partial(_read, store, columns, along, across, 0), ledger
+    )
     places: dict[str, list[int]] = {}
     # Coordinates such as a buoy's position come last, so that they shift no column's number.
     for name, variable in sorted(variables.items(), key=lambda item: _is_place(item[1], helpers)):
@@ -53,12 +58,13 @@ def _record_tables(
             continue
         analysed = name in [str(column).split("[")[0] for column in options.columns]
         analysed = analysed or (not options.columns and variable not in helpers)
-        if count > _MAX_COLUMNS and not analysed:
+        if count > MAX_FIELD_CELLS and not analysed:
             continue
-        if count > _MAX_COLUMNS:
+        if count > MAX_FIELD_CELLS:
             raise InputError(
-                f"{source}: {name!r} has {count} values at each time; the limit is {_MAX_COLUMNS}. "
-                "Reduce the field first, to its leading principal components say."
+                f"{source}: {name!r} has {count} values at each time; the limit is "
+                f"{MAX_FIELD_CELLS:,}. Reduce the field first, to its leading principal "
+                "components say."
             )
         places[name] = list(range(first, first + count))
         table.names += [name] if count == 1 else [f"{name}[{i + 1}]" for i in range(count)]
@@ -151,6 +157,7 @@ def _ragged(
     for variable in store.variables:
         if variable.text("sample_dimension") == along.rpartition("/")[2]:
             ends = np.minimum(np.nancumsum(store.whole(variable)).astype(int), table.rows)
+            table.ledger.leave_out(table.rows - ends[-1], "past the last trajectory")
             return [
                 table.take(np.arange(*rows), f"{table.source}, run {number}")
                 for number, rows in enumerate(pairwise([0, *ends]), 1)

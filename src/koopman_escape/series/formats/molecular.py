@@ -1,25 +1,45 @@
 """The text files of molecular simulations: PLUMED, Colvars, and the xvg files of GROMACS."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 
 from koopman_escape.errors import InputError, Remarks, option
-from koopman_escape.series.formats.grid import Row, is_cut_short, table_from_body, warn_cut_short
+from koopman_escape.series.formats.cells import Row
+from koopman_escape.series.formats.columns import Body, empty, table_from_body
+from koopman_escape.series.formats.grid import is_cut_short, leave_out_cut_line
+from koopman_escape.series.formats.layout import Layout
+from koopman_escape.series.formats.lines import Text
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import Table, listed, numbered
-
-Lines = list[tuple[int, str]]
+from koopman_escape.series.table import Table, numbered
+from koopman_escape.series.wording import InputCause, listed
 
 _PLUMED = re.compile(r"#! *FIELDS\s+(.*)")
 _COLVARS = re.compile(r"#\s+(step\s+\S.*)")
 _GRACE = re.compile(r"@\s*(title|type|[xy]axis|s\d+\s+legend|legend|with|target)\b", re.IGNORECASE)
-_PLUMED_BIAS = re.compile(r".*\.(r?bias|rct|work|force2|zed|neff|nker|acc|.*_cntr)|bias")
-_COLVARS_BIAS = re.compile(r"(E|W|fa|x0)_(?!kin|pot|tot).+")
+_PLUMED_BIAS = re.compile(r".*\.(r?bias|rct|work|force2|zed|neff|nker|acc|.*_cntr|.*_vfict)|bias")
+_HILLS = re.compile(r"height|biasf|sigma_.+|clock|logweight")  # the kernels of metadynamics or OPES
+_COLVARS_BIAS = re.compile(r"(E[pk]?|W|fa|x0)_(?!kin|pot|tot).+")
 _GREEK = str.maketrans("abgdezhqiklmnxprstufcywDFYW", "αβγδεζηθικλμνξπρστυφχψωΔΦΨΩ")
 _RUN_LEGEND = re.compile(r"(?i)(run|rep|traj|walker|sim|seed)[a-z]*\W*\d+")
+
+BIASED = InputCause(
+    "biased_run",
+    "{source} is from a biased run, since {sign}. Its stays, rates and occupancies are those of "
+    "the biased dynamics, not of the physical system.",
+)
+NO_TIME_AXIS = InputCause(
+    "not_against_time", "{source} is plotted against {axis!r}, so it may be no time series."
+)
+SETS_AS_RUNS = InputCause(
+    "sets_as_runs",
+    "The {count} sets are taken as separate trajectories of one system. If they are not, split "
+    "the file; or, if they share their times, give {option:runs=none}.",
+)
 
 
 @dataclass
@@ -30,98 +50,107 @@ class _Block:
     rows: list[Row] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
 
+    def body(self, text: Text, width: int) -> Body:
+        for row, line in zip(self.rows, self.lines, strict=True):
+            if len(row) != width:
+                raise InputError(
+                    f"{text.source}, line {line} has {len(row)} fields where {width} are "
+                    "expected. Correct the line, or start it with # to skip it."
+                )
+        return Body.of(self.rows, self.lines, width, text.folded)
 
-def molecular_tables(
-    source: str, lines: Lines, options: Reading, remarks: Remarks
-) -> list[Table] | None:
-    """None if the lines are of none of these formats."""
-    top = [line.strip() for _, line in lines[:2000] if line.strip()]
-    if not top:
-        return None
+
+def _reader(lines: Sequence[str]) -> Callable[[Text, Reading, Remarks], list[Table]] | None:
+    top = [line.strip() for line in lines[:2000] if line.strip()]
     header = next((i for i, line in enumerate(top) if line[0] not in "#@"), len(top))
     if any(map(_PLUMED.match, top[:header])):
-        tables = _plumed(source, lines, options, remarks)
-    elif any(map(_GRACE.match, top[:header])):
-        tables = _xvg(source, lines, options, remarks)
-    elif header == 1 < len(top) and _is_colvars(top[0], top[1]):
-        tables = [_colvars(source, lines, options, remarks)]
-    else:
+        return _plumed
+    if any(map(_GRACE.match, top[:header])):
+        return _xvg
+    return _colvars if header == 1 < len(top) and _is_colvars(top[0], top[1]) else None
+
+
+def layout_of(lines: Sequence[str]) -> Layout | None:
+    """None if the lines are of none of these formats."""
+    reader = _reader(lines)
+    return Layout(has_vectors=reader is _colvars) if reader else None
+
+
+def molecular_tables(text: Text, options: Reading, remarks: Remarks) -> list[Table] | None:
+    """None if the text is of none of these formats."""
+    if not (reader := _reader([line for _, line in text.lines[:2000]])):
         return None
+    tables = reader(text, options, remarks)
     if options.runs not in (None, "none", "each"):
         return tables
     return [run for table in tables for run in _without_restarts(table, remarks)]
 
 
-def _blocks(source: str, lines: Lines, header: re.Pattern[str], remarks: Remarks) -> list[_Block]:
+def _blocks(text: Text, header: re.Pattern[str], remarks: Remarks) -> list[_Block]:
     """Rows by header. A run that was killed leaves half a line, at the end or before a restart."""
-    blocks = [_Block([])]
-    for number, line in lines:
-        text, _, comment = line.partition("#")
-        text, opening = text.strip(), header.match(f"#{comment}" if comment else line.strip())
-        if opening and text and comment:
-            warn_cut_short(source, number, remarks)
-        elif text and text[0] not in "@&":
-            blocks[-1].rows.append(
-                re.sub(r"[(),]", " ", text).split() if "(" in text else text.split()
-            )
+    blocks, comments = [_Block([])], 0
+    for number, line in text.lines:
+        data, _, comment = line.partition("#")
+        data, opening = data.strip(), header.match(f"#{comment}" if comment else line.strip())
+        if opening and data and comment:
+            leave_out_cut_line(text, number, remarks)
+        elif data and data[0] not in "@&":
+            blocks[-1].rows.append(text.layout.split(data))
             blocks[-1].lines.append(number)
+        elif line.strip():
+            comments += 1
         if opening:
             blocks.append(_Block(opening[1].split()))
+    text.ledger.leave_out(comments, "header(s) and comment(s)", stated=True)
     for block in blocks:
         short = len(block.rows) > 1 and len(block.rows[-1]) < len(block.rows[-2])
-        if short or (block.lines[-1:] == [lines[-1][0]] and is_cut_short(block.rows)):
+        if short or (block.lines[-1:] == [text.lines[-1][0]] and is_cut_short(block.rows)):
             block.rows.pop()
-            warn_cut_short(source, block.lines.pop(), remarks)
+            leave_out_cut_line(text, block.lines.pop(), remarks)
     blocks = [block for block in blocks if block.rows]
     if not blocks:
-        raise InputError(f"{source} has no rows of data. Check that it is the file you meant.")
+        raise InputError(f"{text.source} has no rows of data. Check that it is the file you meant.")
     return blocks
 
 
-def _table(source: str, blocks: list[_Block], options: Reading, remarks: Remarks) -> Table:
+def _table(text: Text, blocks: list[_Block], options: Reading, remarks: Remarks) -> Table:
     """A restart may add or drop columns, so rows are put under their names."""
     names = list(dict.fromkeys(name for block in blocks for name in block.names))
     names = blocks[0].names if all(b.names == blocks[0].names for b in blocks) else names
-    rows: list[Row] = []
+    chunks: list[list[pa.Array]] = [[] for _ in names]
+    lines = []
     for block in blocks:
-        for row, line in zip(block.rows, block.lines, strict=True):
-            if len(row) != len(block.names):
-                raise InputError(
-                    f"{source}, line {line} has {len(row)} fields where {len(block.names)} are "
-                    "expected. Correct the line, or start it with # to skip it."
-                )
-        places = [block.names.index(name) if name in block.names else None for name in names]
-        rows += (
-            block.rows
-            if block.names == names
-            else [["" if i is None else row[i] for i in places] for row in block.rows]
-        )
-    numbers = np.concatenate([block.lines for block in blocks])
-    return table_from_body(source, names, rows, numbers, [], options, remarks)
+        body = block.body(text, len(block.names))
+        named, absent = dict(zip(block.names, body.columns, strict=True)), empty(len(body.lines))
+        columns = body.columns if block.names == names else [named.get(n, absent) for n in names]
+        for parts, column in zip(chunks, columns, strict=True):
+            parts += column.chunks
+        lines.append(body.lines)
+    body = Body(list(map(pa.chunked_array, chunks)), np.concatenate(lines))
+    return table_from_body(text.source, names, body, [], text.ledger, options, remarks)
 
 
-def _set_bias_aside(table: Table, bias: re.Pattern[str], remarks: Remarks) -> None:
-    table.aside = {i: "bias" for i, name in enumerate(table.names) if bias.fullmatch(name)}
-    if acting := [table.names[i] for i in table.aside if np.any(table.head(i, table.rows) != 0)]:
-        _warn_of_bias(table.source, f"it has {listed(acting)}", remarks)
+def _set_bias_aside(table: Table, bias: list[str], extended: list[str], remarks: Remarks) -> None:
+    """An `extended` variable is tied to a real one by a spring, and may itself be analysed."""
+    columns = [i for i, name in enumerate(table.names) if name in bias]
+    table.aside |= dict.fromkeys(columns, "bias")
+    acting = [table.names[i] for i in columns if np.any(table.head(i, table.rows) != 0)]
+    if acting or extended:
+        remarks.warn(BIASED(source=table.source, sign=f"it has {listed(acting + extended)}"))
 
 
-def _warn_of_bias(source: str, sign: str, remarks: Remarks) -> None:
-    remarks.warn(
-        f"{source} is from a biased run, since {sign}. Its stays, rates and occupancies are those "
-        "of the biased dynamics, not of the physical system."
-    )
-
-
-def _plumed(source: str, lines: Lines, options: Reading, remarks: Remarks) -> list[Table]:
-    table = _table(source, _blocks(source, lines, _PLUMED, remarks), options, remarks)
-    settings = {m[1]: m[2] for _, line in lines if (m := re.match(r"#! *SET (\S+) +(\S+)", line))}
-    for column, name in enumerate(table.names):
+def _plumed(text: Text, options: Reading, remarks: Remarks) -> list[Table]:
+    table = _table(text, _blocks(text, _PLUMED, remarks), options, remarks)
+    settings = {m[1]: m[2] for _, x in text.lines if (m := re.match(r"#! *SET (\S+) +(\S+)", x))}
+    for column, name in enumerate(names := table.names):
         low, high = (_plumed_number(settings.get(f"{end}_{name}", "")) for end in ("min", "max"))
         if high > low:
             table.periods[column] = high - low
-    table.time = 0 if table.names[0] == "time" else None
-    _set_bias_aside(table, _PLUMED_BIAS, remarks)
+    table.time = 0 if names[0] == "time" else None
+    bias = list(filter(_PLUMED_BIAS.fullmatch, names))
+    if "height" in names and any(name.startswith("sigma_") for name in names):
+        bias += filter(_HILLS.fullmatch, names)
+    _set_bias_aside(table, bias, [name for name in names if name.endswith("_fict")], remarks)
     return [table]
 
 
@@ -139,8 +168,8 @@ def _is_colvars(header: str, row: str) -> bool:
     return bool(named and fields[0].isdecimal() and "," not in re.sub(r"\([^)]*\)", "", row))
 
 
-def _colvars(source: str, lines: Lines, options: Reading, remarks: Remarks) -> Table:
-    blocks, typed = _blocks(source, lines, _COLVARS, remarks), dict(lines)
+def _colvars(text: Text, options: Reading, remarks: Remarks) -> list[Table]:
+    blocks, typed = _blocks(text, _COLVARS, remarks), dict(text.lines)
     for block in blocks:  # A vector stands in brackets under one name.
         sizes = [f.count(",") + 1 for f in re.findall(r"\([^)]*\)|\S+", typed[block.lines[0]])]
         block.names = [
@@ -148,13 +177,16 @@ def _colvars(source: str, lines: Lines, options: Reading, remarks: Remarks) -> T
             for name, size in zip(block.names, sizes, strict=False)
             for i in range(1, size + 1)
         ]
-    table = replace(_table(source, blocks, options, remarks), time=0, units={0: "steps"})
-    _set_bias_aside(table, _COLVARS_BIAS, remarks)
-    return table
+    table = replace(_table(text, blocks, options, remarks), time=0, units={0: "steps"})
+    # r_phi is the extended copy of phi, but r_gyr alone is a name like any other.
+    extended = [name for name in table.names if name[:2] == "r_" and name[2:] in table.names]
+    bias = [name for name in table.names if _COLVARS_BIAS.fullmatch(name) or name[1:] in extended]
+    _set_bias_aside(table, bias, extended, remarks)
+    return [table]
 
 
-def _xvg(source: str, lines: Lines, options: Reading, remarks: Remarks) -> list[Table]:
-    commands = "\n".join(line.strip() for _, line in lines if line.lstrip().startswith("@"))
+def _xvg(text: Text, options: Reading, remarks: Remarks) -> list[Table]:
+    commands = "\n".join(line.strip() for _, line in text.lines if line.lstrip().startswith("@"))
 
     def label(command: str) -> str:
         match = re.search(rf'(?im)^@\s*(?:{command})\s+"(.*)"', commands)
@@ -162,33 +194,32 @@ def _xvg(source: str, lines: Lines, options: Reading, remarks: Remarks) -> list[
 
     axis, quantity = label(r"xaxis\s+label"), label(r"yaxis\s+label")
     errors = re.search(r"(?im)^@\s*type\s+xy(dy)+\b", commands)
-    sets = _blocks(source, lines, re.compile(r"&()"), remarks)
-    legends = [
-        label(rf"s{i}\s+legend|legend\s+string\s+{i}")
-        for i in range(sum(len(s.rows[0]) for s in sets))
-    ]
-    width = len(sets[0].rows[0])
-    as_columns = len(sets) > 1 and _sets_are_columns(sets, legends, options, remarks)
-    if as_columns:
-        rows = [
-            [*row[0][:1], *(c for part in row for c in part[1:])]
-            for row in zip(*(s.rows for s in sets), strict=True)
-        ]
-        sets, width = [_Block([], list(rows), sets[0].lines)], len(rows[0])
+    sets = _blocks(text, re.compile(r"&()"), remarks)
+    source, width = text.source, len(sets[0].rows[0])
+    bodies = [block.body(text, width) for block in sets]
+    stride = 1 + errors[0].lower().count("dy") if errors else 1
+    curves = len(range(1, width, stride))  # in each set
+    legends = [label(rf"s{i}\s+legend|legend\s+string\s+{i}") for i in range(curves * len(sets))]
+    if len(sets) > 1 and _sets_are_columns(bodies, legends, options, remarks):
+        columns = [bodies[0].columns[0], *(c for body in bodies for c in body.columns[1:])]
+        text.ledger.rearrange(len(sets) * len(bodies[0].lines), len(bodies[0].lines))
+        bodies, width = [Body(columns, bodies[0].lines)], len(columns)
+    elif curves == 1 and len(set(filter(None, legends))) > 1:  # They name the runs.
+        legends = [""]
     names = numbered(width)
     names[0] = axis or names[0]
-    values = range(1, width, 1 + errors[0].lower().count("dy") if errors else 1)
-    for column, legend in zip(values, legends if len(sets) == 1 else [""] * width, strict=False):
+    values = range(1, width, stride)
+    for column, legend in zip(values, legends, strict=False):
         names[column] = legend or (quantity if len(values) == 1 else "") or names[column]
     if re.search(r"(?i)\b(pull|umbrella|awh)", label("title")):
-        _warn_of_bias(source, f"its title is {label('title')!r}", remarks)
+        remarks.warn(BIASED(source=source, sign=f"its title is {label('title')!r}"))
     timed = not axis or re.search(r"(?i)\b(time|t|frames?|steps?)\b", axis)
     if not timed:
-        remarks.warn(f"{source} is plotted against {axis!r}, so it may be no time series.")
+        remarks.warn(NO_TIME_AXIS(source=source, axis=axis))
     tables = []
-    for number, block in enumerate(sets, 1):
-        name = source if len(sets) == 1 else f"{source}, set {number}"
-        table = _table(name, [replace(block, names=names)], options, remarks)
+    for number, body in enumerate(bodies, 1):
+        name = source if len(bodies) == 1 else f"{source}, set {number}"
+        table = table_from_body(name, names, body, [], text.ledger, options, remarks)
         table.time = 0 if axis and timed and width > 1 else None
         table.aside |= {i: "uncertainties" for i in range(1, width) if i not in values}
         tables.append(table)
@@ -202,26 +233,19 @@ def _plain(label: str) -> str:
 
 
 def _sets_are_columns(
-    sets: list[_Block], legends: list[str], options: Reading, remarks: Remarks
+    sets: list[Body], legends: list[str], options: Reading, remarks: Remarks
 ) -> bool:
     """Sets at the same times with legends of their own are quantities; others are runs."""
-    times = [[row[0] for row in block.rows] for block in sets]
-    named = all(legends[: len(sets)]) and not all(map(_RUN_LEGEND.fullmatch, legends[: len(sets)]))
-    aligned = all(own == times[0] for own in times)
+    named = all(legends) and len(set(legends)) == len(legends)
+    named = named and not all(map(_RUN_LEGEND.fullmatch, legends))
+    aligned = all(body.columns[0].equals(sets[0].columns[0]) for body in sets)
     if aligned and (options.runs == "none" or (named and options.runs != "each")):
         remarks.note(
             f"The {len(sets)} sets are variables; {option('runs', 'each')} makes them runs."
         )
         return True
     if options.runs != "each":
-        remarks.warn(
-            f"The {len(sets)} sets are taken as separate trajectories of one quantity. If they are "
-            + (
-                f"different ones, give {option('runs', 'none')}."
-                if aligned
-                else "not, split the file."
-            )
-        )
+        remarks.warn(SETS_AS_RUNS(count=len(sets)))
     return False
 
 
@@ -242,6 +266,9 @@ def _without_restarts(table: Table, remarks: Remarks) -> list[Table]:
         kept = start + np.flatnonzero(~(times[start:stop] >= later))
         replaced += stop - start - len(kept)
         runs.append(table.take(kept, table.source + (f", run {number}" if len(anew) > 1 else "")))
+    table.ledger.leave_out(
+        replaced, "replaced by a restart", f"{table.source}, restarts", stated=True
+    )
     if replaced:
         remarks.note(f"{table.source}: {replaced} row(s) are replaced by those of a restart.")
     if len(runs) > 1:

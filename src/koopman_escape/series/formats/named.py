@@ -10,12 +10,25 @@ import pandas as pd
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.formats import arrays, cf
 from koopman_escape.series.formats.labelled import store_tables
-from koopman_escape.series.formats.variables import Store, Variable, unpacked
+from koopman_escape.series.formats.packing import unpacked
+from koopman_escape.series.formats.records import SHORT
+from koopman_escape.series.formats.variables import Store, Variable
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import Table, listed
+from koopman_escape.series.table import Table
+from koopman_escape.series.wording import InputCause, listed
 
 _STEP = re.compile(
     r"(?i)dt|fs|time[ _]?step|(sampl(e|ing)|frame)[ _]?(rate|freq|interval|period).*"
+)
+
+NOT_NUMBERS = InputCause(
+    "not_numbers", "{source}: {name!r} is not made of plain numbers, and is left out."
+)
+COMPLEX = InputCause("complex_arrays", "{source}: {names} are complex, and are left out.")
+UNUSED_STEP = InputCause(
+    "unused_step",
+    "{name!r} is {value:g}, but was not used: times are counted in frames. Give the time between "
+    "frames as {option:dt}.",
 )
 
 
@@ -26,7 +39,7 @@ def named_tables(
     if complex_ := [name for name, array in named.items() if array.dtype.kind == "c"]:
         if len(complex_) == len(named):
             raise InputError(f"{source}: {complex_[0]!r} is complex. Give its two parts as arrays.")
-        remarks.warn(f"{source}: {listed(complex_)} are complex, and are left out.")
+        remarks.warn(COMPLEX(source=source, names=complex_))
     series = {n: a for n, a in named.items() if np.prod(a.shape) > 1 and n not in complex_}
     vectors = {name: max(a.shape) for name, a in series.items() if max(a.shape) == np.prod(a.shape)}
     timed = {
@@ -45,7 +58,7 @@ def named_tables(
             return tables
     variables = []
     for name, array in series.items():
-        sizes = _dimensions(array.shape, timed or vectors.values(), options)
+        sizes = _dimensions(array.shape, timed or vectors.values(), bool(timed), options)
         attributes = getattr(array, "attributes", {})
         if array.dtype.kind in "biuf":
             variables.append(Variable(name, sizes, _fetcher(array, attributes), attributes))
@@ -53,8 +66,21 @@ def named_tables(
             length = {f"{vectors[name]} rows": vectors[name]}
             variables.append(in_memory(name, length, np.ravel(array[:]), remarks))
         else:
-            remarks.warn(f"{source}: {name!r} is not made of plain numbers, and is left out.")
+            remarks.warn(NOT_NUMBERS(source=source, name=name))
+    if not timed and not options.columns:
+        _refuse_results_beside(source, variables, vectors)
     return store_tables(Store(source, variables), options, remarks, pool)
+
+
+def _refuse_results_beside(source: str, variables: list[Variable], vectors: dict[str, int]) -> None:
+    """A matrix with more variables than a vector has frames is as likely the samples of a fit."""
+    for variable in variables:
+        frames = next((n for d, n in variable.sizes.items() if d == f"{n} rows"), 0)
+        if frames in vectors.values() and np.prod(list(variable.sizes.values())) > frames**2:
+            raise InputError(
+                f"{source} holds {listed([v.path for v in variables])}, and their shapes do not "
+                f"show which is the series. Choose with {option('columns')}."
+            )
 
 
 def flattened(name: str, array: Any) -> dict[str, Any]:
@@ -90,10 +116,14 @@ def _fetcher(array: Any, attributes: Mapping[str, Any]) -> Any:
     return lambda _, key: unpacked(array[key], attributes)
 
 
-def _dimensions(shape: tuple[int, ...], lengths: Iterable[int], options: Reading) -> dict[str, int]:
+def _dimensions(
+    shape: tuple[int, ...], lengths: Iterable[int], timed: bool, options: Reading
+) -> dict[str, int]:
     """Time runs along the axis that is as long as a vector beside it, or else the longest."""
     names = [f"axis{number}" for number in range(1, len(shape) + 1)]
+    # A few parameters may be as many as the variables.
     matching = [axis for axis, size in enumerate(shape) if size in lengths]
+    matching = [axis for axis in matching if timed or shape[axis] >= min(SHORT, max(shape))]
     if options.time in names:
         return dict(zip(names, shape, strict=True))
     if len(shape) == 3 and not matching and min(shape[:2]) > 1:
@@ -109,7 +139,4 @@ def _point_out_steps(named: Mapping[str, Any], remarks: Remarks) -> None:
     for name, array in named.items():
         single = np.prod(array.shape) == 1 and array.dtype.kind in "iuf"
         if single and _STEP.fullmatch(name.rpartition("/")[2]):
-            remarks.warn(
-                f"{name!r} is {np.ravel(array[...])[0]:g}, but was not used: times are counted in "
-                f"frames. Give the time between frames as {option('dt')}."
-            )
+            remarks.warn(UNUSED_STEP(name=name, value=float(np.ravel(array[...])[0])))

@@ -1,7 +1,12 @@
-"""netCDF files and xarray objects."""
+"""netCDF files, and HDF5 files with named dimensions.
 
-import warnings
+netCDF-4 is HDF5, and is read through h5py. The netCDF library crashes on a file with strings that
+is open elsewhere in the process, as under xarray, and on types that only HDF5 has.
+"""
+
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,70 +14,119 @@ from typing import Any
 import numpy as np
 
 from koopman_escape.errors import InputError, Remarks
-from koopman_escape.series.formats import cells
-from koopman_escape.series.formats.named import in_memory
-from koopman_escape.series.formats.variables import Key, Store, Variable, as_floats, unpacked
+from koopman_escape.io.netcdf_library import past_xarray, plain_name
+from koopman_escape.series.formats import cells, hdf5
+from koopman_escape.series.formats.named import NOT_NUMBERS, in_memory
+from koopman_escape.series.formats.packing import unpacked, with_default_fill
+from koopman_escape.series.formats.variables import Key, Store, Variable
+
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
+_NO_COORDINATE = "_nc4_non_coord_"  # before a name that a dimension has too
 
 
-def netcdf_store(path: Path, remarks: Remarks) -> Store | None:
-    """None for HDF5 without named dimensions. netCDF4 applies fill values, ranges and packing."""
+@dataclass(frozen=True)
+class _Stored:
+    """A variable as its file has it, under `key`."""
+
+    key: str
+    dimensions: list[str]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attributes: dict[str, Any]
+
+
+def classic_store(path: Path, remarks: Remarks) -> Store:
+    with _opened_classic(path) as file:
+        _refuse_if_cut_short(path, file)
+        stored = [
+            _Stored(name, list(v.dimensions), v.shape, v.dtype, v.__dict__)
+            for name, v in file.variables.items()
+        ]
+        variables = _variables(path, file, stored, remarks)
+        unlimited = frozenset(name for name, d in file.dimensions.items() if d.isunlimited())
+    return Store(str(path), variables, partial(_opened_classic, path), unlimited)
+
+
+@contextmanager
+def _opened_classic(path: Path) -> Iterator[Any]:
     from netCDF4 import Dataset
 
-    variables, unlimited = [], set()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about types that only plain HDF5 has
-            opened = Dataset(path)
-    except Exception:  # HDF5 allows much that netCDF cannot open.
-        with path.open("rb") as stream:
-            if stream.read(4) == b"\x89HDF":
-                return None
-        raise
-    with opened as file:
-        _refuse_if_cut_short(path, file)
-        groups = list(_groups(file))
-        names = [name for group in groups for name in group.dimensions]
-        if file.disk_format == "HDF5" and all(name.startswith("phony_dim") for name in names):
+    with past_xarray(), plain_name(path) as name, Dataset(name) as file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
+
+
+def netcdf4_store(path: Path, remarks: Remarks) -> Store | None:
+    """None for HDF5 without named dimensions."""
+    with hdf5.opened(path) as file:
+        datasets = {name: item for name, item in hdf5.walk(file, remarks) if hdf5.is_array(item)}
+        scales = {name: item for name, item in datasets.items() if item.is_scale and item.ndim}
+        if not scales:
             return None
-        for stored in (v for group in groups for v in group.variables.values()):
-            name = _path(stored)
-            sizes = {_path(dimension): dimension.size for dimension in stored.get_dims()}
-            unlimited |= {_path(d) for d in stored.get_dims() if d.isunlimited()}
-            if len(sizes) < stored.ndim:  # a covariance, say
-                continue
-            if np.dtype(stored.dtype).kind in "biuf" and not _is_ragged(stored):
-                fetch = partial(_fetch, name)
-                variables.append(Variable(name, sizes, fetch, stored.__dict__, name in sizes))
-            elif dates := _written_dates(stored, sizes, remarks):
-                variables.append(dates)
-            elif sizes and np.dtype(stored.dtype).kind not in "SU":
-                remarks.warn(f"{path}: {name!r} is not made of plain numbers, and is left out.")
-    return Store(str(path), variables, partial(Dataset, path), frozenset(unlimited))
+        stored = [
+            _Stored(name, _dimensions(name, item, scales), item.shape, item.dtype, attributes)
+            for name, item in datasets.items()
+            if _NO_VARIABLE not in str((attributes := hdf5.attributes_of(item)).get("NAME"))
+        ]
+        variables = _variables(path, file, stored, remarks)
+        unlimited = frozenset(name for name, item in scales.items() if item.maxshape[0] is None)
+    return Store(str(path), variables, partial(hdf5.opened, path), unlimited)
 
 
-def _groups(group: Any) -> Iterator[Any]:
-    yield group
-    for child in group.groups.values():
-        yield from _groups(child)
+def _dimensions(name: str, item: Any, scales: dict[str, Any]) -> list[str]:
+    """By the scale that is attached to each axis; failing that, by its length."""
+    if name in scales and "_Netcdf4Coordinates" in item.attrs and item.ndim > 1:
+        numbered = {int(s.attrs.get("_Netcdf4Dimid", -1)): own for own, s in scales.items()}
+        return [numbered[number] for number in item.attrs["_Netcdf4Coordinates"].tolist()]
+    found: list[str] = []
+    for axis, size in enumerate(item.shape):
+        attached = [scale.id for scale in item.dims[axis].values()]
+        own = [name] if name in scales and not axis else []
+        own += [other for other, scale in scales.items() if scale.id in attached]
+        group = name.rpartition("/")[0]
+        alike = [
+            n for n, s in scales.items() if s.shape == (size,) and n.rpartition("/")[0] == group
+        ]
+        unused = [
+            n for n in (*alike, f"{size} rows", f"axis{axis + 1} of {size}") if n not in found
+        ]
+        found.append((own + unused)[0])
+    return found
 
 
-def _path(item: Any) -> str:
-    return f"{item.group().path}/{item.name}".lstrip("/")
+def _variables(path: Path, file: Any, stored: list[_Stored], remarks: Remarks) -> list[Variable]:
+    lengths: dict[str, int] = {}  # Along an unlimited dimension, some variables may end early.
+    for each in stored:
+        for dimension, size in zip(each.dimensions, each.shape, strict=True):
+            lengths[dimension] = max(size, lengths.get(dimension, 0))
+    variables = []
+    for each in stored:
+        name, sizes = each.key.replace(_NO_COORDINATE, ""), {d: lengths[d] for d in each.dimensions}
+        if len(sizes) < len(each.shape):  # a covariance, say
+            continue
+        if each.dtype.kind in "biuf":
+            fetch = partial(_fetch, each, tuple(sizes.values()))
+            variables.append(Variable(name, sizes, fetch, each.attributes, name in sizes))
+        elif each.dtype.kind == "S" or hdf5.is_text(each.dtype):
+            variables += _written_dates(name, file[each.key], sizes, remarks)
+        elif sizes:
+            remarks.warn(NOT_NUMBERS(source=str(path), name=name))
+    return variables
 
 
-def _is_ragged(stored: Any) -> bool:
-    return type(stored.datatype).__name__ == "VLType"
-
-
-def _fetch(name: str, file: Any, key: Key) -> np.ndarray:
-    return as_floats(file[name][key])
+def _fetch(stored: _Stored, shape: tuple[int, ...], file: Any, key: Key) -> np.ndarray:
+    values = unpacked(file[stored.key][key], with_default_fill(stored.attributes, stored.dtype))
+    if shape == stored.shape:
+        return values
+    wanted = np.broadcast_to(0, shape)[key].shape
+    lacking = [(0, size - found) for size, found in zip(wanted, values.shape, strict=True)]
+    return np.pad(values, lacking, constant_values=np.nan)
 
 
 def _refuse_if_cut_short(path: Path, file: Any) -> None:
     """The library would return zeros for the missing end of a classic file."""
     stored = file.variables.values()
-    if file.disk_format != "NETCDF3":
-        return
     header = sum(24 + len(variable.name) + 4 * variable.ndim for variable in stored)
     header += sum(
         12 + len(key) + (len(value) if isinstance(value, str) else np.asarray(value).nbytes)
@@ -83,76 +137,18 @@ def _refuse_if_cut_short(path: Path, file: Any) -> None:
         raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
 
 
-def _written_dates(stored: Any, sizes: dict[str, int], remarks: Remarks) -> Variable | None:
+def _written_dates(
+    name: str, stored: Any, sizes: dict[str, int], remarks: Remarks
+) -> list[Variable]:
     """Dates kept as strings, or as rows of characters."""
-    from netCDF4 import chartostring
-
-    characters = np.dtype(stored.dtype).kind == "S"
-    if (
-        stored.ndim != 1 + characters
-        or not stored.size
-        or (stored.dtype is not str and not characters)
-    ):
-        return None
+    if stored.ndim != 1 + (stored.dtype == "S1") or not stored.size:
+        return []
 
     def strings(rows: slice) -> np.ndarray:
-        block = np.asarray(stored[rows])
-        block = chartostring(block, "latin-1") if block.ndim == 2 else block
-        return np.char.replace(block.astype(str), "_", " ")
+        block = np.ascontiguousarray(stored[rows], bytes)
+        block = block.view(f"S{block.shape[1]}")[:, 0] if block.ndim == 2 else block
+        return np.char.replace(np.char.decode(block, "latin-1"), "_", " ")
 
     if not cells.is_date(strings(slice(1))[0]):
-        return None
-    return in_memory(_path(stored), dict(list(sizes.items())[:1]), strings(slice(None)), remarks)
-
-
-def xarray_store(source: str, data: Any, remarks: Remarks) -> Store:
-    """A DataArray, Dataset or DataTree, with times in the unit of the file that it came from."""
-    if not hasattr(data, "data_vars"):
-        data = data.to_dataset(name="value" if data.name in (None, *data.coords) else data.name)
-    variables = []
-    owners: dict[tuple[str, str], str] = {}
-    for node in getattr(data, "subtree", [data]):
-        group = node.relative_to(data).strip(".") if node is not data else ""
-        above = group.rpartition("/")[0]
-        for dimension in map(str, node.dims):  # A group shares the dimensions of those above it.
-            own = f"{group}/{dimension}".lstrip("/")
-            owners[group, dimension] = owners.get((above, dimension), own)
-        dataset = node.to_dataset(inherit=False) if hasattr(node, "subtree") else node
-        for name, stored in dataset.variables.items():
-            path = f"{group}/{name}".lstrip("/")
-            sizes = {owners[group, str(d)]: size for d, size in stored.sizes.items()}
-            if variable := _from_xarray(path, sizes, stored, name in dataset.coords, remarks):
-                variables.append(variable)
-    return Store(source, variables)
-
-
-def _from_xarray(
-    path: str, sizes: dict[str, int], stored: Any, is_coordinate: bool, remarks: Remarks
-) -> Variable | None:
-    from xarray.conventions import encode_cf_variable
-
-    kind = stored.dtype.kind
-    if not stored.size or not sizes or len(sizes) < stored.ndim:
-        return None
-    attributes = {key: stored.encoding[key] for key in stored.encoding.keys() & {"bounds"}}
-    first = stored.values.flat[0] if kind in "OU" else None
-    written = isinstance(first, str) and cells.is_date(first)
-    if stored.ndim == 1 and (written or (kind == "M" and "units" not in stored.encoding)):
-        return in_memory(path, sizes, stored.values, remarks, stored.attrs)
-    if kind in "mM" or hasattr(first, "calendar"):
-        stored = stored.to_base_variable().copy(deep=False)
-        if kind != "m":
-            stored.encoding = {"units": "days since 1970-01-01", **stored.encoding}
-        stored.encoding["dtype"] = np.dtype(float)
-        stored = encode_cf_variable(stored, name=path)
-    if stored.dtype.kind == "c":
-        raise InputError(f"{path!r} is complex. Give its two parts as variables.")
-    if stored.dtype.kind not in "biuf":
-        return None
-    attributes |= stored.attrs
-    # A valid range is in packed numbers, which xarray has unpacked by now.
-    packed = stored.encoding.keys() & {"scale_factor", "add_offset"}
-    applied = {k: v for k, v in attributes.items() if not (packed and str(k).startswith("valid_"))}
-    return Variable(
-        path, sizes, lambda _, key: unpacked(stored[key].values, applied), attributes, is_coordinate
-    )
+        return []
+    return [in_memory(name, dict(list(sizes.items())[:1]), strings(slice(None)), remarks)]

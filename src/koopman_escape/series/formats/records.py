@@ -9,7 +9,7 @@ from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.formats import cf
 from koopman_escape.series.formats.variables import Store, Variable
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import listed
+from koopman_escape.series.wording import InputCause
 
 RUN_DIMENSION = re.compile(
     r"(?i)(.*/)?((run|member|traj|reali[sz]ation|ens|replica|walker)[^/]*|number)"
@@ -19,7 +19,27 @@ _RUN_NAME = re.compile(
     r"([_ -]?\d+|[_ -]?[a-z])(?![a-z])"
 )
 _SPACE = re.compile(r"(?i)(.*/)?(n?lat.*|n?lon.*|[xyzij]|p?lev.*|station.*)")
-_SHORT = 20  # values; beside a real series, fewer are parameters
+SHORT = 20  # values; beside a real series, fewer are parameters
+
+ARRAYS_AS_RUNS = InputCause(
+    "arrays_as_runs",
+    "{names} are taken as separate trajectories of one system. {option:columns} chooses among "
+    "them, and {option:runs=none} makes variables of those of one length.",
+)
+GROUPS_AS_VARIABLES = InputCause(
+    "groups_as_variables",
+    "{names} are taken as variables of one series. If each group is a trajectory of its own, give "
+    "{option:runs=each}.",
+)
+OTHER_TIMES = InputCause(
+    "series_along_other_times",
+    "{source}: {names} are not along the same times, and are left out. Choose with "
+    "{option:columns}; if all are trajectories of one system, give {option:runs=each}.",
+)
+OTHER_ARRAYS = InputCause(
+    "arrays_left_out",
+    "Left out, as not along this time: {names}. {option:columns} chooses among the arrays.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +71,7 @@ def find_records(
         used = [variable for run in runs for variable in run]
         named = all(_RUN_NAME.search(variable.path) for variable in used)
         (remarks.note if named or options.runs == "each" else remarks.warn)(
-            f"{listed([_label(run) for run in runs])} are taken as separate trajectories of one "
-            f"system. {option('columns')} chooses among them, and {option('runs', 'none')} makes "
-            "variables of those of one length."
+            ARRAYS_AS_RUNS(names=[_label(run) for run in runs])
         )
         records = _pooled(runs, [v for v in arrays if v not in data + used], along)
     else:
@@ -69,19 +87,12 @@ def find_records(
                 f"Analyse them apart, or as trajectories with {option('runs', 'each')}."
             )
     if left:
-        remarks.warn(
-            f"{store.source}: {listed([v.path for v in left])} are not along the same times, and "
-            f"are left out. Choose with {option('columns')}; if all are trajectories of one "
-            f"system, give {option('runs', 'each')}."
-        )
+        remarks.warn(OTHER_TIMES(source=store.source, names=[v.path for v in left]))
     if not asked and (rest := [v for v in data if v not in used + series]):
         # A map of cell areas shares its dimensions with the field. Another series does not.
         shared = {dimension for variable in used for dimension in variable.sizes}
-        static = all(along[v] in shared or v.sizes[along[v]] < _SHORT for v in rest)
-        (remarks.note if static else remarks.warn)(
-            f"Left out, as not along this time: {listed([v.path for v in rest])}. "
-            f"{option('columns')} chooses among the arrays."
-        )
+        static = all(along[v] in shared or v.sizes[along[v]] < SHORT for v in rest)
+        (remarks.note if static else remarks.warn)(OTHER_ARRAYS(names=[v.path for v in rest]))
     return records
 
 
@@ -91,7 +102,7 @@ def _likely_series(
     """Those along the surest kind of time, but for a few parameters beside a long series."""
     surest = max(clocks.get(along[variable], 0) for variable in data)
     lengths = {v: v.sizes[along[v]] for v in data if clocks.get(along[v], 0) == surest}
-    shortest = min(_SHORT, max(lengths.values()) / 10)
+    shortest = min(SHORT, max(lengths.values()) / 10)
     return [variable for variable, length in lengths.items() if length >= shortest]
 
 
@@ -207,9 +218,6 @@ def _doubt_merging(
 ) -> None:
     names = [variable.name for variable in used]
     if options.runs is None and not options.columns and len(set(names)) < len(names):
-        remarks.warn(
-            f"{listed([v.path for v in used])} are taken as variables of one series. If each "
-            f"group is a trajectory of its own, give {option('runs', 'each')}."
-        )
+        remarks.warn(GROUPS_AS_VARIABLES(names=[v.path for v in used]))
     if axis not in clocks and any(sum(n > 1 for n in v.sizes.values()) > 1 for v in used):
         remarks.note(f"Time is taken to run along {axis!r}; {option('time')} names another axis.")

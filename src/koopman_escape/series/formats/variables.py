@@ -59,32 +59,3 @@ class Store:
             v for v in self.variables if v.name == wanted and v.is_visible_from(variable.group)
         ]
         return max(found, key=lambda other: len(other.group), default=None)
-
-
-def as_floats(values: Any) -> np.ndarray:
-    """float64, with NaN where the input is masked."""
-    if type(values) is np.ndarray:
-        return values.astype(float)
-    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
-
-
-def unpacked(stored: Any, attributes: Mapping[str, Any]) -> np.ndarray:
-    """Apply the fill values, valid range and packing that a library has left undecoded."""
-    stored, values = np.asanyarray(stored), as_floats(stored)
-    if not attributes:
-        return values
-
-    def declared(key: str, default: Any) -> np.ndarray:
-        numbers = np.ravel(attributes.get(key, default))
-        return numbers if numbers.dtype.kind in "iuf" and numbers.size else np.ravel(default)
-
-    for key in attributes.keys() & {"_FillValue", "missing_value"}:
-        fills = declared(key, np.nan)
-        values[
-            np.isin(stored, fills.astype(stored.dtype if stored.dtype.kind == "f" else float))
-        ] = np.nan
-    low, high = declared("valid_range", [-np.inf, np.inf])[[0, -1]]
-    values[(values < declared("valid_min", low)[0]) | (values > declared("valid_max", high)[0])] = (
-        np.nan
-    )
-    return values * declared("scale_factor", 1)[0] + declared("add_offset", 0)[0]
