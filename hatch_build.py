@@ -15,6 +15,15 @@ def _study_parts(root: Path) -> tuple[str, ...]:
     return ast.literal_eval(re.findall(r"(?m)^PARTS = (\([^)]*\))", text)[0])
 
 
+def _commit(root: Path) -> bytes:
+    """Empty outside a checkout, and where git is absent or refuses it, as in many containers."""
+    describe = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        return subprocess.check_output(describe, cwd=root) if (root / ".git").exists() else b""
+    except (OSError, subprocess.CalledProcessError):
+        return b""
+
+
 class StudyFiles(BuildHookInterface):
     def initialize(self, version: str, build_data: dict) -> None:
         if version == "editable":
@@ -24,9 +33,8 @@ class StudyFiles(BuildHookInterface):
         if self.target_name == "wheel":
             for part in _study_parts(root):
                 included[part] = f"{package}/study_files/{part}"
-        if (root / ".git").exists():
+        if commit := _commit(root):
             self._folder = tempfile.TemporaryDirectory()
             stamp = Path(self._folder.name, "COMMIT")
-            describe = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
-            stamp.write_bytes(subprocess.check_output(describe, cwd=root))
+            stamp.write_bytes(commit)
             included[str(stamp)] = f"{package}/COMMIT"

@@ -3,6 +3,7 @@ from .analysis.model.least_action import minimum_action_path as minimum_action_p
 from .analysis.model.pipeline import escape_times as escape_times
 from .analysis.model.result import EscapeTimes as EscapeTimes
 from .analysis.model.trajectories import trajectories as trajectories
+from .analysis.saved.loading import load as load
 from .analysis.series.options import Options as Options
 from .analysis.series.pipeline import analyze as analyze
 from .analysis.series.result import Analysis as Analysis

@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(*lines, sep="\n", file=sys.stderr)
         return 2
     except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 1
     except KeyboardInterrupt:
         return 130
@@ -162,11 +162,23 @@ def _parameter(text: str) -> tuple[str, Any]:
 
 def _show(result: Any, out: str | None, json: bool) -> None:
     if json:
-        print(result.to_json(), end="", flush=True)
+        text = result.to_json()
     elif out is None:
-        print(f"{result.summary()}\n\nAdd --out DIR for the report and the tables.", flush=True)
+        text = f"{result.summary()}\n\nAdd --out DIR for the report and the tables.\n"
     else:
-        print(f"{result.summary()}\n\nReport: {Path(out, 'report.html')}", flush=True)
+        text = f"{result.summary()}\n\nReport: {Path(out, 'report.html')}\n"
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _discard_output()
+        raise InputError(f"Cannot print the result ({error}). Check the free space.") from None
+
+
+def _discard_output() -> None:
+    """Python would try to write it again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _init(folder: str) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from koopman_escape.analysis.series.options import Options
 from koopman_escape.errors import InputError
 from koopman_escape.report.series.record import Record
 from koopman_escape.series.delays import with_made_variables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +33,10 @@ class Analysis(Record):
     options: Options
 
     def series(self) -> pd.DataFrame:
-        """φ₂, memberships and state (−1 if unknown) at each time. Reads the data again."""
+        """φ₂, memberships and state (−1 if unknown) at each time.
+
+        A long series is read again, and is refused if it has changed since the analysis.
+        """
         chunks = map(pd.DataFrame, self._frames.chunks("Evaluating"))
         return pd.concat(chunks, ignore_index=True)
 
@@ -62,6 +68,15 @@ class Analysis(Record):
         from koopman_escape.report.series.as_json import as_json
 
         return as_json(self)
+
+    def plot(self) -> "Figure":
+        """The report's figure, as a pyplot figure that a notebook shows by itself."""
+        from koopman_escape.report.notebook import pyplot_figure
+        from koopman_escape.report.series.figure import draw
+        from koopman_escape.report.style import styled
+
+        with styled():
+            return draw(self, pyplot_figure)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write JSON, netCDF, CSV and the HTML report. Only an earlier analysis is replaced."""

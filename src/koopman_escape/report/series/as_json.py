@@ -1,6 +1,8 @@
 """The result as strict JSON."""
 
+import json
 from importlib.metadata import version
+from typing import Any
 
 from koopman_escape.report.series.record import Record
 from koopman_escape.report.text import strict_json
@@ -9,7 +11,7 @@ FORMAT = "koopman-escape analysis 1"
 
 
 def as_json(analysis: Record) -> str:
-    series = analysis._frames.series
+    series = analysis._outline
     states = analysis.states.to_dict("records")
     for state, centre in zip(states, analysis.centres.to_numpy().tolist(), strict=True):
         state["centre"] = centre
@@ -18,9 +20,12 @@ def as_json(analysis: Record) -> str:
         "version": version("koopman-escape"),
         "timescales": analysis.timescales.tolist(),
         "warnings": analysis.warnings,
+        "doubts": list(map(_coded, analysis.warnings)),
         "notes": analysis.notes,
-        "sources": [trajectory.table.source for trajectory in series.trajectories],
-        "variables": series.names,
+        "sources": series.sources,
+        "variables": series.variables,
+        "fields": series.fields,
+        "scalars": series.scalars,
         "frames": series.frames,
         "dt": series.dt,
         "unit": series.unit,
@@ -37,3 +42,10 @@ def as_json(analysis: Record) -> str:
     # There may be a million transitions, too many to hold as dictionaries.
     transitions = analysis.transitions.to_json(orient="records", double_precision=15)
     return f'{head},\n "transitions": {transitions}\n}}\n'
+
+
+def _coded(warning: str) -> dict[str, Any]:
+    """The code and facts of a doubt, with NumPy's numbers as plain ones and the rest as text."""
+    facts = getattr(warning, "facts", {})
+    plain = json.dumps(facts, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    return {"code": getattr(warning, "code", None), "facts": json.loads(plain)}

@@ -1,6 +1,8 @@
 """The result as one netCDF file, with the series streamed into it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import netCDF4
@@ -9,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from koopman_escape.io.netcdf import described, write_netcdf
+from koopman_escape.io.netcdf_library import past_xarray, plain_name
 from koopman_escape.report.series.files import TABLES
 from koopman_escape.report.series.patterns import patterns
 from koopman_escape.report.series.record import Record
@@ -57,25 +60,52 @@ def write_dataset(analysis: Record, path: Path) -> pd.DataFrame:
 
     stride, written, thinned = csv_stride(series.frames), 0, []
     dates = _common_calendar(series)
-    with netCDF4.Dataset(path, "a") as file:
-        file.set_fill_off()
-        file.createDimension("frame", series.frames)
+    with _appending(path, series.frames) as file:
         for chunk in analysis._frames.chunks("Writing"):
-            for name, values in chunk.items():
-                if not written:
-                    kind, meaning = _SERIES.get(name, ("f4", name.replace("_", " of state ")))
-                    stored = file.createVariable(name, kind, ("frame",))
-                    stored.long_name, stored.units = meaning, _units("", name, series.unit)
-                    if name == "time" and dates:
-                        stored.units = f"{dates.unit} since {dates.origin}"
-                        stored.calendar = dates.name
-                if name == "time" and dates:
-                    values = series.calendar_of(chunk["trajectory"][0] - 1).convert(values, dates)
-                file[name][written : written + len(values)] = values
+            with past_xarray():  # but not while the chunk is read, which may be through xarray
+                _append(file, chunk, written, series, dates)
             picked = slice(-written % stride, None, stride)
             thinned.append(pd.DataFrame({k: np.copy(v[picked]) for k, v in chunk.items()}))
             written += len(chunk["time"])
     return pd.concat(thinned, ignore_index=True)
+
+
+@contextmanager
+def _appending(path: Path, frames: int) -> Iterator[netCDF4.Dataset]:
+    try:
+        with plain_name(path) as name:
+            with past_xarray():
+                file = netCDF4.Dataset(name, "a")
+            try:
+                with past_xarray():
+                    file.set_fill_off()
+                    file.createDimension("frame", frames)
+                yield file
+            finally:
+                with past_xarray():
+                    file.close()
+    except RuntimeError as error:  # the netCDF library does not pass the system's reason on
+        raise OSError(f"{error}; check the free space and quota") from None
+
+
+def _append(
+    file: netCDF4.Dataset,
+    chunk: dict[str, np.ndarray],
+    start: int,
+    series: Series,
+    dates: Calendar | None,
+) -> None:
+    for name, values in chunk.items():
+        if not start:
+            kind, meaning = _SERIES.get(name, ("f4", name.replace("_", " of state ")))
+            stored = file.createVariable(name, kind, ("frame",))
+            stored.long_name, stored.units = meaning, _units("", name, series.unit)
+            if name == "time" and dates:
+                stored.units = f"{dates.unit} since {dates.origin}"
+                stored.calendar = dates.name
+        if name == "time" and dates:
+            values = series.calendar_of(chunk["trajectory"][0] - 1).convert(values, dates)
+        file[name][start : start + len(values)] = values
 
 
 def _common_calendar(series: Series) -> Calendar | None:

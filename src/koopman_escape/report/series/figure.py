@@ -1,5 +1,7 @@
 """The report's figure."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,12 +17,14 @@ from koopman_escape.report.series.record import Record
 from koopman_escape.series.calendars import Calendar
 from koopman_escape.series.trajectories import Series
 
+NewFigure = Callable[[float, float], Figure]
+
 _TRACE_POINTS = 6000
 _TRACE_TRANSITIONS = 120
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def draw(analysis: Record) -> Figure:
+def draw(analysis: Record, new_figure: NewFigure = style.new_figure) -> Figure:
     series, fields = analysis._frames.series, patterns.mapped_fields(analysis)
     traced = series.scalars[:2]  # A single cell says little of a field.
     trace, names = _trace(analysis, traced), [series.names[i] for i in traced]
@@ -28,7 +32,7 @@ def draw(analysis: Record) -> Figure:
     rows = [*"01"[: len(names)], "phi2"]
     heights = [0.3 + 1.05 * len(rows), 2.0, *[patterns.height(analysis)] * len(fields)]
     heights += [transition_paths.HEIGHT] if len(analysis.transition_paths) else []
-    figure = style.new_figure(style.PAGE, sum(heights))
+    figure = new_figure(style.PAGE, sum(heights))
     grid = figure.add_gridspec(len(heights), height_ratios=heights)
     above, below, *maps = (figure.add_subfigure(grid[i]) for i in range(len(heights)))
     traces = above.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
@@ -56,9 +60,28 @@ def draw(analysis: Record) -> Figure:
     return figure
 
 
+def draw_saved(analysis: Record, series: pd.DataFrame, new_figure: NewFigure) -> Figure:
+    """The panels that need only the tables and the saved `series`."""
+    shown = shown_frames(analysis)
+    trace = series.iloc[: shown : -(-shown // _TRACE_POINTS)]
+    figure = new_figure(style.PAGE, 3.4)
+    grid = figure.add_gridspec(2, height_ratios=[1.4, 2.0])
+    above, below = (figure.add_subfigure(grid[i]) for i in range(2))
+    axes = above.subplots()
+    if len(analysis._outline.sources) > 1:
+        trace = trace.assign(time=trace.index * analysis._outline.dt)
+    _draw_trace(axes, trace, "phi2", "φ₂")
+    axes.set_xlabel(_in_unit("Time", analysis))
+    drawers = [_draw_convergence, _draw_markov_test, _draw_survival]
+    drawers = drawers[: 3 if len(analysis.transitions) else 2]
+    for axes, drawer in zip(below.subplots(1, len(drawers)), drawers, strict=True):
+        drawer(axes, analysis)
+    return figure
+
+
 def shown_frames(analysis: Record) -> int:
     """The trace stops where more transitions would blur into one another."""
-    frames, moves = analysis._frames.series.frames, len(analysis.transitions)
+    frames, moves = analysis._outline.frames, len(analysis.transitions)
     return frames if moves <= _TRACE_TRANSITIONS else frames * _TRACE_TRANSITIONS // moves
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.report.series.frames import Frames
+from koopman_escape.report.series.outline import Outline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,8 +46,12 @@ class Record:
     @property
     def timescales(self) -> np.ndarray:
         """1/|Re λ| of the modes after the stationary one, slowest first."""
-        return self.spectrum["timescale"].to_numpy(float)
+        return np.array(self.spectrum.get("timescale", []), float)
 
     @property
     def unit(self) -> str:
-        return self._frames.series.unit
+        return self._outline.unit
+
+    @property
+    def _outline(self) -> Outline:
+        return Outline.of(self._frames.series)

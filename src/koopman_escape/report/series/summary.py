@@ -4,7 +4,6 @@ import numpy as np
 
 from koopman_escape.report.series.record import Record
 from koopman_escape.report.text import counted, interval, listed, number, printable, remark_lines
-from koopman_escape.series.trajectories import Series
 
 _MAX_NOTES = 12
 
@@ -20,28 +19,25 @@ def verdict(analysis: Record) -> str:
 
 def settings(analysis: Record) -> dict[str, str]:
     """What was analysed and how, for the terminal and the report."""
-    series = analysis._frames.series
-    runs = f" in {len(series.trajectories)} trajectories" if len(series.trajectories) > 1 else ""
+    series = analysis._outline
+    runs = f" in {len(series.sources)} trajectories" if len(series.sources) > 1 else ""
+    fields = [f"{name} ({counted(cells, 'cell')})" for name, cells in series.fields.items()]
     lag = f"{analysis.lag:g} ({'as given' if analysis._settings['lag'] else 'from a scan'})"
     if analysis.state_lag != analysis.lag:
         lag += f"; states from lag {analysis.state_lag:g}"
     return {
-        "Variables": listed(_variables(series)),
+        "Variables": listed(fields + series.scalars),
         "Data": f"{series.frames:,} frames{runs}, step {series.dt:g}",
-        "Times": f"in {series.unit}" + (", running backward" if series.backward else ""),
+        "Times": f"in {series.unit}"
+        + (", running backward" if analysis._settings["backward"] else ""),
         "Dictionary": analysis.dictionary,
         "Lag": lag,
     }
 
 
-def _variables(series: Series) -> list[str]:
-    fields = [f"{field.name} ({counted(len(field.cells), 'cell')})" for field in series.fields]
-    return fields + [series.names[i] for i in series.scalars]
-
-
 def centre(analysis: Record, state: int) -> str:
-    if fields := analysis._frames.series.fields:
-        return f"its own pattern of {listed([field.name for field in fields], 3)}"
+    if fields := analysis._outline.fields:
+        return f"its own pattern of {listed(list(fields), 3)}"
     values = analysis.centres.iloc[state].items()
     return listed([f"{name} {v if isinstance(v, str) else number(v)}" for name, v in values], 3)
 

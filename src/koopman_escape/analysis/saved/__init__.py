@@ -1,0 +1,1 @@
+"""`load`: results from the folders that `save` wrote."""
