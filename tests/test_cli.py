@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from koopman_escape import analyze
+from koopman_escape import analyze, load
 from koopman_escape.cli import main
 from koopman_escape.report.series.files import OUTPUT_FILES
 
@@ -77,3 +78,34 @@ def test_unreadable_files_give_a_message(tmp_path, capsys, content):
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, koopman_escape; koopman_escape.Options; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid such names")
+def test_names_with_a_backslash_or_in_another_encoding(tmp_path, capsys):
+    name = os.fsdecode(b"a\\b\xe9")
+    noise = xr.Dataset({"x": ("time", np.random.default_rng(0).normal(size=99))})
+    noise.to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC")
+    path, out = (tmp_path / "a.nc").rename(tmp_path / f"{name}.nc"), tmp_path / name
+    assert main(["analyze", str(path), "--between", "5", "90", "--out", str(out)]) == 0
+    assert {path.name for path in out.iterdir()} == set(OUTPUT_FILES)
+    assert len(load(out).series()) == 86
+
+
+FULL_DISK = """
+import resource, signal, sys
+from koopman_escape.cli import main
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+sys.stdout = open("/dev/full", "w")
+sys.exit(sum(main(["analyze", "noise.npy", *out]) for out in (["--out", "out"], [])))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_disk_gives_a_message(tmp_path):
+    np.save(tmp_path / "noise.npy", np.random.default_rng(0).normal(size=20_000))
+    command = [sys.executable, "-c", FULL_DISK]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert run.returncode == 4 and "Traceback" not in run.stderr
+    assert "Cannot write to out" in run.stderr and "Cannot print" in run.stderr
+    assert not list((tmp_path / "out").iterdir())

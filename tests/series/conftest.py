@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from koopman_escape.errors import Remarks
+from koopman_escape.series.formats import decoding, lines
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.selection import open_series
 
@@ -28,6 +29,7 @@ def opened():
             else None,
             notes="\n".join(remarks.notes),
             warnings="\n".join(remarks.warnings),
+            codes={doubt.code for doubt in remarks.warnings},
         )
 
     return opened
@@ -51,3 +53,11 @@ def x():
 @pytest.fixture
 def y():
     return np.random.default_rng(1).normal(size=120).round(3)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """A text of a thousand lines is then read as one of a million is."""
+    monkeypatch.setattr(decoding, "FIRST_BLOCK", 1001)
+    monkeypatch.setattr(decoding, "BLOCK", 1001)
+    monkeypatch.setattr(lines, "_TELLING_LINES", 100)

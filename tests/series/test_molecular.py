@@ -92,3 +92,28 @@ def test_times_in_different_units_are_not_pooled(opened, written, x):
     paths = [written(GRACE.replace("ns", unit) + rows(TIMES, x), unit) for unit in ("ns", "ps")]
     with pytest.raises(InputError, match=r"in ns and .* in ps"):
         opened(paths)
+
+
+@pytest.mark.parametrize("times", [TIMES, TIMES + 60])
+def test_xvg_sets_of_several_columns_keep_their_legends(opened, written, x, y, times):
+    legends = '@ s0 legend "loop"\n@ s1 legend "gate"\n'
+    found = opened(written(GRACE + legends + rows(TIMES, x, y) + "&\n" + rows(times, y, x) + "&\n"))
+    assert found.names == ["loop", "gate"]
+    assert_array_equal(found.runs, [[x, y], [y, x]])
+
+
+@pytest.mark.parametrize(
+    ("header", "names", "biased"),
+    [
+        ("#! FIELDS time phi sigma_phi height", ["phi"], True),
+        ("#! FIELDS time phi ex.phi_fict ex.phi_vfict", ["phi", "ex.phi_fict"], True),
+        ("#! FIELDS time phi d height", ["phi", "d", "height"], False),
+        ("# step phi r_phi vr_phi", ["phi", "r_phi"], True),
+        ("# step phi Ep_phi Ek_phi", ["phi"], True),
+        ("# step phi r_gyr d", ["phi", "r_gyr", "d"], False),
+    ],
+)
+def test_hills_and_extended_variables_show_a_bias(opened, written, x, y, header, names, biased):
+    text = "".join(f"{500 * i} {x[i]} {y[i]} {-y[i]}\n" for i in range(120))
+    found = opened(written(f"{header}\n{text}"))
+    assert (found.names, "biased_run" in found.codes) == (names, biased)

@@ -11,7 +11,7 @@ from koopman_escape.series.clock import SHORT_YEARS, blank_fills
 from koopman_escape.series.formats.cells import MONTHS
 from koopman_escape.series.formats.dates import full_years
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import Table, numbered, words
+from koopman_escape.series.table import LineNumbers, Table, numbered, words
 from koopman_escape.series.wording import InputCause, listed
 
 PART_OF_DATE = "parts of the date"
@@ -231,5 +231,5 @@ def _from_year_rows(table: Table, options: Reading, remarks: Remarks) -> Table |
         calendars={0: _MONTHLY},
         aliases={table.names[year]: [0]},
         file=table.file,
-        lines=None if table.lines is None else np.repeat(table.lines[rows], 12)[order],
+        lines=table.lines and LineNumbers.of(table.lines[rows[order // 12]]),
     )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -41,6 +42,23 @@ class Field:
         return grid
 
 
+@dataclass(frozen=True, eq=False)
+class LineNumbers:
+    """The line of each row, kept only for the rows at which the count jumps."""
+
+    rows: np.ndarray
+    lines: np.ndarray
+
+    @staticmethod
+    def of(lines: np.ndarray) -> "LineNumbers":
+        jumps = np.flatnonzero(np.diff(lines, prepend=-1) != 1)
+        return LineNumbers(jumps, lines[jumps])
+
+    def __getitem__(self, rows: Any) -> Any:
+        last = np.searchsorted(self.rows, rows, side="right") - 1
+        return self.lines[last] + rows - self.rows[last]
+
+
 @dataclass
 class Table:
     """Rows of one file, or of one trajectory in it.
@@ -64,7 +82,7 @@ class Table:
     fields: list[Field] = field(default_factory=list)
     grouped_by: str | None = None  # the dimension along which the format has split the runs
     file: Path | None = None
-    lines: np.ndarray | None = None  # where each row stands in a text file or worksheet
+    lines: LineNumbers | None = None  # where each row stands in a text file or worksheet
 
     def place(self, row: int) -> str:
         if self.lines is None:
@@ -127,7 +145,7 @@ class Table:
         def read(columns: Sequence[int], start: int, stop: int) -> np.ndarray:
             return self.gather(columns, rows[start:stop])
 
-        lines = None if self.lines is None else self.lines[rows]
+        lines = None if self.lines is None else LineNumbers.of(self.lines[rows])
         return replace(self, source=source, rows=len(rows), read=read, lines=lines)
 
     def gather(self, columns: Sequence[int], rows: np.ndarray) -> np.ndarray:

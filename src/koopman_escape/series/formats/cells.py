@@ -74,6 +74,10 @@ def is_time_of_day(cell: str) -> bool:
     return bool(_TIME_OF_DAY.fullmatch(cell.strip()))
 
 
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(tidy(cell))) and not is_date(cell)
+
+
 def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(tidy(cell))) or is_date(cell)
 

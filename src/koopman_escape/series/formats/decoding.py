@@ -25,7 +25,7 @@ _CODE_PAGES = (
 )
 # XML, HTML and JSON. A header such as <x>,<y> closes no tag.
 _MARKUP = re.compile(r'(?is)\s*(<[?!]|<[a-z].{0,2000}?(</[a-z]|/>|=")|[{\[]\s*["{\[])')
-BLOCK = 2**18  # bytes
+FIRST_BLOCK, BLOCK = 2**16, 2**19  # bytes; the first is read line by line
 
 GUESSED_ENCODING = InputCause(
     "guessed_encoding",
@@ -59,7 +59,8 @@ _ONE_A_LINE = "Write a line for each time."
 
 def _blocks(file: IO[bytes]) -> Iterator[bytes]:
     file.seek(0)
-    return iter(partial(file.read, BLOCK), b"")
+    yield file.read(FIRST_BLOCK)
+    yield from iter(partial(file.read, BLOCK), b"")
 
 
 def _checked(source: str, text: str) -> str:
@@ -67,7 +68,9 @@ def _checked(source: str, text: str) -> str:
     if any(chr(control) in text for control in range(9)):
         raise _no_table(source)
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text
 
 
@@ -88,7 +91,7 @@ def _fault(file: IO[bytes], encoding: str) -> UnicodeError | None:
 
 
 def _encoding(source: str, file: IO[bytes], options: Reading, remarks: Remarks) -> str:
-    top = file.read(400)
+    top = next(_blocks(file))[:400]
     marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if top.startswith(mark)]
     if options.encoding and not marked:
         if error := _fault(file, options.encoding):

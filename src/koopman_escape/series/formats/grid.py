@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.series.formats import cells
-from koopman_escape.series.formats.cells import Row, cell_of, mostly, spread_sample
+from koopman_escape.series.formats.cells import Row, cell_of, mostly
 from koopman_escape.series.formats.columns import Body, table_from_body
 from koopman_escape.series.formats.lines import Text
 from koopman_escape.series.limits import check_table
@@ -87,12 +87,12 @@ def table_from_rows(
     remarks: Remarks,
 ) -> Table:
     """`split` gives the ways in which one of the `comments`, by line, could be a header."""
-    source, widest = text.source, max(map(len, rows), default=0)
-    check_table(source, 1, widest)
-    filled = [row for row in spread_sample(rows, widest) if any(row)]
+    source = text.source
+    check_table(source, 1, max(map(len, rows), default=0))
+    filled = [row for row in text.sample(rows, lines) if any(row)]
     if not filled:
         raise InputError(f"{source} holds no data. Check that it is the file you meant.")
-    width = max(map(len, filled[len(filled) // 2 :]))
+    width = _width(filled[len(filled) // 2 :])
     for is_value in (cells.is_meant_as_value, cells.is_time_of_day):
         if numeric := [i for i in range(width) if mostly(is_value, cells.column(filled, i))]:
             break
@@ -113,10 +113,9 @@ def table_from_rows(
     fills = [float(value) for value in _DECLARED_FILL.findall(preamble)]
     for fill in fills:
         remarks.note(f"{source} declares {fill:g} as its missing value.")
-    body = whole = Body.of(rows[start:stop], lines[start:stop], width, text.folded)
-    if header in above and (
-        repeats := len(whole.lines) - len((body := whole.without(header)).lines)
-    ):
+    whole = Body.of(rows[start:stop], lines[start:stop], width, text)
+    body = whole.without(header) if header in above else whole
+    if repeats := whole.rows - body.rows:
         text.ledger.leave_out(repeats, "repeating the header", stated=True)
         remarks.warn(REPEATED_HEADER(source=source, count=repeats))
     table = table_from_body(source, names, body, fills, text.ledger, options, remarks)
@@ -138,12 +137,18 @@ def table_from_rows(
     return table
 
 
+def _width(rows: Sequence[Row]) -> int:
+    """A rare row may end in a remark. If it has a number too many, as from 1,5, it is a fault."""
+    usual = sorted(map(len, rows))[9 * len(rows) // 10]
+    return max(len(row) for row in rows if not any(map(cells.is_value, row[usual:])))
+
+
 def _refuse_surplus(text: Text, row: Row, line: int, width: int, named: int) -> None:
     """Fields past the `named` ones must be empty, also in the rows that are folded below."""
     surplus = [(line, cell) for cell in row[named:]]
     for column in text.folded[line].columns[named:] if line in text.folded else []:
         surplus += enumerate(column.to_pylist(), line + 1)
-    if filled := [number for number, cell in surplus if cell]:
+    if filled := [number for number, cell in surplus if cell not in ("", None)]:
         raise InputError(
             f"{text.source}, line {min(filled)} has {len(row)} fields where others have {width}. "
             "Correct the line, or start it with # to skip it."

@@ -26,6 +26,8 @@ class Layout:
     marked_names: bool = False  # whether a line such as `#home` is data
     fields: int = 0  # if not 0, the last of so many takes the rest of the line, spaces and all
     has_vectors: bool = False  # in brackets, as (1.5, 0.2, 0.7)
+    decimal: str | None = None  # if the user or the first lines leave no doubt of it
+    words: frozenset[int] = frozenset()  # the columns that hold more than numbers
 
     def is_comment(self, line: str) -> bool:
         return is_comment(line) and not (self.marked_names and _MARKED_NAME.match(line))
@@ -66,14 +68,22 @@ def find_layout(source: str, typed: Sequence[str], options: Reading) -> Layout:
     longest = max(lines, key=len)
     check_table(source, 1, max(len(longest.split()), *map(longest.count, ",;|\t")))
     delimiter = _delimiter(lines, options.decimal, source)
-    rows = [Layout(delimiter).split(line) for line in spread_sample(lines[1:])]
+    width = len(Layout(delimiter).split(longest))
+    rows = [Layout(delimiter).split(line) for line in spread_sample(lines[1:], width)]
     has_numbers = any(cells.is_value(cell) for row in rows[-20:] for cell in row)
     fields = _fields_before_a_name(lines[0], rows, options) if delimiter == SPACES else 0
-    return Layout(delimiter, has_numbers and fields != 1, marked, fields)
+    data = [(i, cell) for row in rows[len(rows) // 3 :] for i, cell in enumerate(row)]
+    marks = {options.decimal} if options.decimal else cells.decimal_marks([c for _, c in data])
+    words = {i for i, cell in data if not cells.is_number(cell) and not cells.is_missing(cell)}
+    decimal = marks.pop() if len(marks) == 1 else None
+    has_numbers = has_numbers and fields != 1
+    return Layout(delimiter, has_numbers, marked, fields, decimal=decimal, words=frozenset(words))
 
 
 def has_marked_names(lines: Sequence[str]) -> bool:
     """Whether the first column holds names, of which some recur and start like a comment."""
+    if not any(map(_MARKED_NAME.match, lines)):
+        return False
     firsts = [re.split(r"[,;|\s]", line.strip(), maxsplit=1)[0] for line in lines if line.strip()]
     below = next((i for i, first in enumerate(firsts) if not is_comment(first)), 0)
     marked = [first for first in firsts[below:] if is_comment(first) and _MARKED_NAME.match(first)]

@@ -2,13 +2,16 @@
 
 Headers, comments, footers and faults are found by looking at lines, which in Python takes thirty
 times a file's size. So of a stretch whose lines all have the same fields, only the first and the
-last stay lines. Arrow splits those between, and they share the fate of the first.
+last stay lines. Arrow parses those between, and they share the fate of the first.
 """
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from os import SEEK_END
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -24,9 +27,11 @@ from koopman_escape.series.ledger import Ledger
 from koopman_escape.series.reading import Reading
 
 Lines = list[tuple[int, str]]
+FindLayout = Callable[[Sequence[str]], Layout]
 
 _TELLING_LINES = 500  # show the layout; and a block of fewer is not worth a call to Arrow
 _SHORTEST_STRETCH = 32
+_GAPS = sorted({spell(word) for word in cells.MISSING for spell in (str, str.upper, str.title)})
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|])\s*"([^"]|"")*$')
 _STARTS_A_ROW = re.compile(r'\s*"?[-+]?[\d.][\d.:/ eET+-]*"?([,;\t|])')
 _MAX_LINES_IN_QUOTES = 100
@@ -46,35 +51,49 @@ class Text:
         """How many of the file's lines these stand for."""
         return sum(1 + len(self.folded.get(number, ())) for number in numbers)
 
+    def sample(self, rows: Sequence[cells.Row], numbers: Sequence[int]) -> list[cells.Row]:
+        """Rows from all over the file, each as often as the lines that it stands for."""
+        ends = np.cumsum([0] + [1 + len(self.folded.get(number, ())) for number in numbers])
+        picked = cells.spread_sample(range(ends[-1]), max(map(len, rows), default=1))
+        return [rows[row] for row in np.searchsorted(ends[1:], picked, side="right")]
 
-def read_lines(
-    path: Path, find_layout: Callable[[Sequence[str]], Layout], options: Reading, remarks: Remarks
-) -> Text:
-    text = Text(str(path), Ledger(str(path), 0))
-    known = False
+
+def read_lines(path: Path, find_layout: FindLayout, options: Reading, remarks: Remarks) -> Text:
     with unpacked_file(path) as file:
-        size = file.seek(0, 2)
-        file.seek(0)
-        for block, count in _gathered(text_blocks(text.source, file, options, remarks)):
-            first = text.ledger.rows + 1
-            text.ledger.rows += count
-            if known:
-                _fold(text, block, first, count)
-            else:
-                text.lines += enumerate(block.split("\n")[:count], first)
-                top = [line for _, line in text.lines[-10 * _TELLING_LINES :] if line.strip()]
-                if known := sum(not is_comment(line) for line in top) >= _TELLING_LINES:
-                    text.layout = find_layout([line for _, line in _joined(text.lines)])
-            _check_size(text, size / max(1, file.tell()))
+        text = _read(str(path), file, find_layout, options, remarks)
+        first, seen = text.layout, find_layout([line for _, line in text.lines])
+        # A name such as `half open` or `#home` may first appear far down.
+        named = replace(first, fields=seen.fields, marked_names=seen.marked_names)
+        if not text.folded:
+            text.layout = seen
+        elif named != first and seen.delimiter == first.delimiter:
+            text = _read(str(path), file, lambda _: seen, options, remarks)
+    return text
+
+
+def _read(
+    source: str, file: IO[bytes], find_layout: FindLayout, options: Reading, remarks: Remarks
+) -> Text:
+    text, size, known = Text(source, Ledger(source, 0)), file.seek(0, SEEK_END), False
+    for block, count in _gathered(text_blocks(source, file, options, remarks)):
+        first = text.ledger.rows + 1
+        text.ledger.rows += count
+        if known:
+            _fold(text, block, first, count)
+        else:
+            text.lines += enumerate(block.split("\n")[:count], first)
+            top = [line for _, line in text.lines[-10 * _TELLING_LINES :] if line.strip()]
+            telling = sum(not is_comment(line) for line in top) >= _TELLING_LINES
+            if known := telling and file.tell() < size:
+                text.layout = find_layout([line for _, line in _joined(text.lines)])
+        _check_size(text, size / max(1, file.tell()))
     whole = len(text.lines)
     text.lines = list(_joined(text.lines))
+    ended = not text.lines[-1][1]  # What follows the last line break is no line.
+    text.ledger.rows -= ended
+    blank = sum(not line.strip() for _, line in text.lines) - ended
+    text.ledger.leave_out(blank, "blank", stated=True)
     text.ledger.leave_out(whole - len(text.lines), "continuing a quoted cell", stated=True)
-    text.ledger.leave_out(sum(not line.strip() for _, line in text.lines), "blank", stated=True)
-    if not text.lines[-1][1]:  # What follows the last line break is no line.
-        text.ledger.rows -= 1
-        text.ledger.left_out["", "blank"] -= 1
-    if not known:
-        text.layout = find_layout([line for _, line in text.lines])
     return text
 
 
@@ -83,12 +102,17 @@ def _gathered(blocks: Iterator[str]) -> Iterator[tuple[str, int]]:
     parts, count, last = [], 0, next(blocks)
     for block in blocks:
         parts.append(last)
-        count, last = count + last.count("\n"), block
+        count, last = count + _line_breaks(last), block
         if count >= _TELLING_LINES or sum(map(len, parts)) > limits.MAX_LINE_LENGTH:
             yield "".join(parts), count
             parts, count = [], 0
     yield "".join(parts), count
     yield last, 1
+
+
+def _line_breaks(block: str) -> int:
+    """Several times as fast as `str.count`."""
+    return int(np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == 10))
 
 
 def _check_size(text: Text, growth: float) -> None:
@@ -122,7 +146,7 @@ def _fold(text: Text, block: str, first: int, count: int) -> None:
 
 
 def _regular_rows(block: str, ends: tuple[str, str], layout: Layout) -> pa.Table | None:
-    """The fields as text, if Arrow finds as many in each line, and splits as `layout` would."""
+    """The fields, if Arrow finds as many in each line, and splits as `layout` would."""
     rows = [layout.split(end) for end in ends]
     is_data = cells.is_value if layout.has_numbers else str.strip
     if not all(any(map(is_data, row)) for row in rows):
@@ -135,16 +159,25 @@ def _regular_rows(block: str, ends: tuple[str, str], layout: Layout) -> pa.Table
     data = _tab_separated(block, layout) if layout.delimiter == SPACES else block.encode()
     if data is None:
         return None
+    # Until the mark is known, 1.234 may be a thousand and more, and has to stay text.
+    is_clear = layout.decimal is not None or "." not in block
+    numbers = {i for i in range(len(rows[0])) if is_clear and i not in layout.words}
     names = [str(i) for i in range(len(rows[0]))]
-    try:
-        return csv.read_csv(
-            pa.BufferReader(data),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-            csv.ParseOptions(delimiter=layout.delimiter.replace(SPACES, "\t")),
-            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
+    for converted in (numbers, set()) if numbers else (set(),):
+        types = {n: pa.float64() if i in converted else pa.string() for i, n in enumerate(names)}
+        with suppress(pa.ArrowInvalid):
+            return csv.read_csv(
+                pa.BufferReader(data),
+                csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+                csv.ParseOptions(delimiter=layout.delimiter.replace(SPACES, "\t")),
+                csv.ConvertOptions(
+                    column_types=types,
+                    null_values=_GAPS,
+                    decimal_point=layout.decimal or ".",
+                    check_utf8=False,
+                ),
+            )
+    return None
 
 
 def _has_comments(block: str, layout: Layout) -> bool:

@@ -6,16 +6,15 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
 
 from koopman_escape.errors import InputError, Remarks, option
 from koopman_escape.series.formats.cells import Row
-from koopman_escape.series.formats.columns import Body, empty, table_from_body
+from koopman_escape.series.formats.columns import Body, Column, empty, table_from_body
 from koopman_escape.series.formats.grid import is_cut_short, leave_out_cut_line
 from koopman_escape.series.formats.layout import Layout
 from koopman_escape.series.formats.lines import Text
 from koopman_escape.series.reading import Reading
-from koopman_escape.series.table import Table, numbered
+from koopman_escape.series.table import LineNumbers, Table, numbered
 from koopman_escape.series.wording import InputCause, listed
 
 _PLUMED = re.compile(r"#! *FIELDS\s+(.*)")
@@ -57,7 +56,7 @@ class _Block:
                     f"{text.source}, line {line} has {len(row)} fields where {width} are "
                     "expected. Correct the line, or start it with # to skip it."
                 )
-        return Body.of(self.rows, self.lines, width, text.folded)
+        return Body.of(self.rows, self.lines, width, text)
 
 
 def _reader(lines: Sequence[str]) -> Callable[[Text, Reading, Remarks], list[Table]] | None:
@@ -73,7 +72,7 @@ def _reader(lines: Sequence[str]) -> Callable[[Text, Reading, Remarks], list[Tab
 def layout_of(lines: Sequence[str]) -> Layout | None:
     """None if the lines are of none of these formats."""
     reader = _reader(lines)
-    return Layout(has_vectors=reader is _colvars) if reader else None
+    return Layout(has_vectors=reader is _colvars, decimal=".") if reader else None
 
 
 def molecular_tables(text: Text, options: Reading, remarks: Remarks) -> list[Table] | None:
@@ -117,16 +116,17 @@ def _table(text: Text, blocks: list[_Block], options: Reading, remarks: Remarks)
     """A restart may add or drop columns, so rows are put under their names."""
     names = list(dict.fromkeys(name for block in blocks for name in block.names))
     names = blocks[0].names if all(b.names == blocks[0].names for b in blocks) else names
-    chunks: list[list[pa.Array]] = [[] for _ in names]
-    lines = []
+    chunks: list[Column] = [[] for _ in names]
+    rows, lines = [], []
     for block in blocks:
         body = block.body(text, len(block.names))
-        named, absent = dict(zip(block.names, body.columns, strict=True)), empty(len(body.lines))
+        named, absent = dict(zip(block.names, body.columns, strict=True)), empty(body.rows)
         columns = body.columns if block.names == names else [named.get(n, absent) for n in names]
+        rows.append(body.lines.rows + sum(map(len, chunks[0])))
+        lines.append(body.lines.lines)
         for parts, column in zip(chunks, columns, strict=True):
-            parts += column.chunks
-        lines.append(body.lines)
-    body = Body(list(map(pa.chunked_array, chunks)), np.concatenate(lines))
+            parts += column
+    body = Body(chunks, LineNumbers(np.concatenate(rows), np.concatenate(lines)))
     return table_from_body(text.source, names, body, [], text.ledger, options, remarks)
 
 
@@ -202,7 +202,7 @@ def _xvg(text: Text, options: Reading, remarks: Remarks) -> list[Table]:
     legends = [label(rf"s{i}\s+legend|legend\s+string\s+{i}") for i in range(curves * len(sets))]
     if len(sets) > 1 and _sets_are_columns(bodies, legends, options, remarks):
         columns = [bodies[0].columns[0], *(c for body in bodies for c in body.columns[1:])]
-        text.ledger.rearrange(len(sets) * len(bodies[0].lines), len(bodies[0].lines))
+        text.ledger.rearrange(len(sets) * bodies[0].rows, bodies[0].rows)
         bodies, width = [Body(columns, bodies[0].lines)], len(columns)
     elif curves == 1 and len(set(filter(None, legends))) > 1:  # They name the runs.
         legends = [""]
@@ -238,7 +238,8 @@ def _sets_are_columns(
     """Sets at the same times with legends of their own are quantities; others are runs."""
     named = all(legends) and len(set(legends)) == len(legends)
     named = named and not all(map(_RUN_LEGEND.fullmatch, legends))
-    aligned = all(body.columns[0].equals(sets[0].columns[0]) for body in sets)
+    times = [body.numbers(0) for body in sets]
+    aligned = all(np.array_equal(own, times[0]) for own in times)
     if aligned and (options.runs == "none" or (named and options.runs != "each")):
         remarks.note(
             f"The {len(sets)} sets are variables; {option('runs', 'each')} makes them runs."

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.series.formats import cells, grid, molecular
-from koopman_escape.series.formats.cells import Row, spread_sample
+from koopman_escape.series.formats.cells import Row
 from koopman_escape.series.formats.layout import (
     ONE_COLUMN,
     SPACES,
@@ -80,8 +80,8 @@ def _wide_spaced(line: str) -> Row:
     return re.split(r"\s{2,}|\t|\s(?![(\[])" if "  " not in line else r"\s{2,}|\t", line.strip())
 
 
-def _usual_width(rows: list[Row]) -> int:
-    return Counter(map(len, spread_sample(rows))).most_common(1)[0][0]
+def _usual_width(rows: list[Row], numbers: list[int], text: Text) -> int:
+    return Counter(map(len, text.sample(rows, numbers))).most_common(1)[0][0]
 
 
 def _ends_a_year(rows: list[Row], index: int) -> bool:
@@ -98,7 +98,7 @@ def _read_footer(
 
     That is returned as the comment which would declare it above the table.
     """
-    width = _usual_width(rows)
+    width = _usual_width(rows, numbers, text)
     full = (
         i
         for i in reversed(range(len(rows)))
@@ -125,7 +125,7 @@ def _align_spaced(
     rows: list[Row], lines: list[str], numbers: list[int], text: Text, remarks: Remarks
 ) -> None:
     """Repair headers with spaces in their names, and refuse short rows of data."""
-    width = _usual_width(rows)
+    width = _usual_width(rows, numbers, text)
     in_data, skipped = False, []
     for index, row in enumerate(rows):
         if len(row) == width:
