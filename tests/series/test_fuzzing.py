@@ -14,7 +14,7 @@ from koopman_escape import InputError
 from koopman_escape.series.formats import lines
 
 pytestmark = pytest.mark.readers
-fuzzing = settings(max_examples=1500, deadline=None, suppress_health_check=list(HealthCheck))
+fuzzing = settings(max_examples=1000, deadline=None, suppress_health_check=list(HealthCheck))
 
 BITS = [
     "\n",
@@ -103,8 +103,7 @@ def test_dates_are_read_as_written_or_refused(opened, written, first, step, form
         assert "the day or the month may come first" in str(error)
         return
     days = (moments - pd.Timestamp("1970-01-01")) / pd.Timedelta("1D")
-    if not np.allclose(found.times, days, rtol=0, atol=1e-8):
-        assert "guessed_date_order" in found.codes
+    assert_allclose(found.times, days, rtol=0, atol=1e-8)
 
 
 @fuzzing

@@ -113,6 +113,17 @@ def test_faulty_first_rows_do_not_become_the_header(opened, written, x):
         opened(written(csv(x, "time,x\nstart,0.5\nsoon,0.6\nnow,0.7")))
 
 
+@pytest.mark.parametrize(("header", "first"), [("time,x\n", "1"), ("time,x\n", ""), ("", "")])
+def test_a_first_row_that_counts_is_no_header(opened, written, x, header, first):
+    found = opened(written(header + csv([first, *x]).split("\n", 1)[1]))
+    assert_array_equal(found.x, [float(first or "nan"), *x])
+
+
+def test_a_number_too_many_is_refused_wherever_it_stands(opened, written, x):
+    with pytest.raises(InputError, match="line 102 has 3 fields"):
+        opened(written(csv([*x[:100], "1,5", *x[101:]])))
+
+
 def test_hundreds_of_empty_columns_are_no_variables(opened, written, x):
     assert_array_equal(opened(written(csv(x).replace("\n", "," * 150 + "\n"))).runs, [[x]])
 

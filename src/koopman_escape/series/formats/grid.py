@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from itertools import dropwhile
 
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.series.formats import cells
@@ -204,7 +205,12 @@ def _body(
     stop = len(rows)
     while stop > start and not is_data(rows[stop - 1]):
         stop -= 1
-    if stop - start > 2 and _is_counting_header(rows[start], rows[start + 1 : start + 20]):
+    headed = start > 0 and all(cell_of(rows[start - 1], i).strip() for i in numeric)
+    if (
+        stop - start > 2
+        and not headed
+        and _is_counting_header(rows[start], rows[start + 1 : start + 20])
+    ):
         start += 1
     return start, stop
 
@@ -220,7 +226,7 @@ def _damaged_rows(above: Sequence[Row], numeric: list[int]) -> int:
 
 def _is_counting_header(row: Row, following: Sequence[Row]) -> bool:
     """pandas writes `0,1,2` above unnamed columns."""
-    names = [cell for cell in row if cell]
+    names = list(dropwhile(lambda cell: not cell, row))
     whole = any(later and later[-1].lstrip("-").isdecimal() for later in following)
     return len(row) > 1 and names == [str(i) for i in range(len(names))] and not whole
 

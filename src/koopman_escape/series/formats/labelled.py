@@ -18,6 +18,7 @@ from koopman_escape.series.limits import MAX_FIELD_CELLS
 from koopman_escape.series.reading import Reading
 from koopman_escape.series.runs import split_runs
 from koopman_escape.series.table import BLOCK_VALUES, Table
+from koopman_escape.series.wording import listed
 
 _MIN_CELLS = 20  # along one dimension; fewer are components, not a field
 
@@ -44,6 +45,11 @@ def _record_tables(
     sizes = {d: n for variable in variables.values() for d, n in variable.sizes.items()}
     across = _run_dimension(store, variables, along, options)
     source = f"{store.source}, {record.label}" if record.label else store.source
+    if across and len({v.sizes[across] for v in variables.values() if across in v.sizes}) > 1:
+        raise InputError(
+            f"{source}: {listed(list(variables))} hold different numbers of runs. Save those "
+            "that belong together in a file of their own."
+        )
     columns: list[tuple[Variable, int]] = []
     ledger = Ledger(source, sizes[along] * (sizes[across] if across else 1))
     table = Table(

@@ -61,7 +61,7 @@ def netcdf4_store(path: Path, remarks: Remarks) -> Store | None:
     """None for HDF5 without named dimensions."""
     with hdf5.opened(path) as file:
         datasets = {name: item for name, item in hdf5.walk(file, remarks) if hdf5.is_array(item)}
-        scales = {name: item for name, item in datasets.items() if item.is_scale and item.ndim}
+        scales = {name: item for name, item in datasets.items() if _is_scale(item)}
         if not scales:
             return None
         stored = [
@@ -74,14 +74,20 @@ def netcdf4_store(path: Path, remarks: Remarks) -> Store | None:
     return Store(str(path), variables, partial(hdf5.opened, path), unlimited)
 
 
+def _is_scale(item: Any) -> bool:
+    """By the attribute: h5py's own functions for scales fail beside some builds of netCDF4."""
+    return bool(item.ndim) and "DIMENSION_SCALE" in str(item.attrs.get("CLASS"))
+
+
 def _dimensions(name: str, item: Any, scales: dict[str, Any]) -> list[str]:
     """By the scale that is attached to each axis; failing that, by its length."""
     if name in scales and "_Netcdf4Coordinates" in item.attrs and item.ndim > 1:
         numbered = {int(s.attrs.get("_Netcdf4Dimid", -1)): own for own, s in scales.items()}
         return [numbered[number] for number in item.attrs["_Netcdf4Coordinates"].tolist()]
     found: list[str] = []
+    links = item.attrs.get("DIMENSION_LIST", [[]] * item.ndim)
     for axis, size in enumerate(item.shape):
-        attached = [scale.id for scale in item.dims[axis].values()]
+        attached = [item.file[link].id for link in links[axis] if link]
         own = [name] if name in scales and not axis else []
         own += [other for other, scale in scales.items() if scale.id in attached]
         group = name.rpartition("/")[0]

@@ -75,8 +75,9 @@ def find_records(
         )
         records = _pooled(runs, [v for v in arrays if v not in data + used], along)
     else:
-        axis = along[max(series, key=lambda v: v.sizes[along[v]])]
-        used = [variable for variable in arrays if axis in variable.sizes]
+        longest = max(series, key=lambda v: v.sizes[along[v]])
+        axis = along[longest]  # Unnamed axes share a name such as axis2, and not their length.
+        used = [v for v in arrays if v.sizes.get(axis) == longest.sizes[axis]]
         records = [_merged(used, axis)]
         _doubt_merging([v for v in used if v in data], axis, clocks, options, remarks)
     left = [variable for variable in series if variable not in used]
@@ -193,7 +194,8 @@ def _pooled(
     records = []
     for run in runs:
         axis, group = along[run[0]], run[0].group
-        near = [v for v in shared if axis in v.sizes and v.is_visible_from(group)]
+        near = [v for v in shared if v.sizes.get(axis) == run[0].sizes[axis]]
+        near = [v for v in near if v.is_visible_from(group)]
         others = {_stem(v.name) or v.name: v for v in sorted(near, key=lambda v: len(v.group))}
         records.append(
             Record(_label(run), axis, dict(zip(names, run, strict=True)) | others, aliases)
