@@ -158,6 +158,17 @@ def test_a_variable_that_ends_before_its_unlimited_dimension(opened, tmp_path, x
     assert_array_equal(opened(tmp_path / "a.nc", chunk_size=7).x, [*x[:100], *[np.nan] * 20])
 
 
+def test_a_group_that_declares_the_time_again_keeps_its_times(opened, tmp_path, x):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        for group, name, values in (
+            (file, "time", 2 * np.arange(120)),
+            (file.createGroup("g"), "x", x),
+        ):
+            group.createDimension("time", 120)
+            group.createVariable(name, "f8", ("time",))[:] = values
+    assert opened(tmp_path / "a.nc").series.dt == 2
+
+
 BESIDE_XARRAY = """
 import sys
 from concurrent.futures import ThreadPoolExecutor

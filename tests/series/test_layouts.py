@@ -48,6 +48,17 @@ def test_a_list_of_changes_or_of_stays(opened, tick, named):
     assert_array_equal(found.x[:-1], SERIES)
 
 
+def test_stays_with_their_starts_in_files_of_any_length(opened):
+    frame = pd.DataFrame({"state": STATES, "kind": STATES % 2, "start": STARTS, "t_dwell": STAYS})
+    found = opened([frame, frame[:2]])
+    assert_array_equal(found.x[:-1], SERIES)
+    assert_array_equal(found.runs[1][0, :-1], SERIES[: STARTS[2]])
+    bleached = opened(frame.assign(t_dwell=[*STAYS[:-1], np.inf]))
+    assert_array_equal(bleached.x[:-1], SERIES[: STARTS[-1]])
+    for other in (frame.assign(start=2 * STARTS), frame.assign(molecule=np.arange(40) // 10)):
+        assert "is a stay" not in opened(other).notes
+
+
 def test_changes_at_any_times_keep_each_states_share(opened):
     stays = np.random.default_rng(1).exponential(np.tile([5.0, 1.0], 100))
     frame = pd.DataFrame({"time": np.append(0, np.cumsum(stays)), "state": np.arange(201) % 2})

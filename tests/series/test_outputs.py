@@ -20,7 +20,9 @@ def dated(units, calendar="standard", step=1):
 
 def first_dates(result, path):
     write_dataset(result, path)
-    with xr.open_dataset(path, decode_times=xr.coders.CFDatetimeCoder(use_cftime=True)) as stored:
+    with xr.open_dataset(
+        path, decode_times=xr.coders.CFDatetimeCoder(use_cftime=True), decode_timedelta=False
+    ) as stored:
         return [str(moment)[:10] for moment in stored.time.values[1::1500]]
 
 

@@ -75,6 +75,7 @@ def test_rows_of_errors_are_gaps_wherever_they_stand(opened, written, x, gap):
     [
         ("%RH,T", ["%RH", "T"]),
         ("# %RH,T", ["%RH", "T"]),
+        ("%state,T", ["state", "T"]),
         ("% RH,T", ["RH", "T"]),
         ("<x>,<y>", ["<x>", "<y>"]),
         ("Na,Nd", ["Na", "Nd"]),

@@ -15,6 +15,7 @@ from koopman_escape.series.wording import InputCause
 
 _DURATION = re.compile(r"durations?|dwell|dwelltimes?|lifetime")
 _MIN_CHANGES, _MAX_STATES = 10, 20
+_MAX_COLUMNS = 10  # of a list of stays
 _REPEATS = 0.02  # the share of rows that may restate the state; samples of slow states do far more
 _FRAMES_PER_STAY = 50, 500  # to round no mean by much, and to keep the series short
 _MANY_FRAMES = 10**7
@@ -36,29 +37,63 @@ class _Changes:
 
 def with_start_times(table: Table, options: Reading, remarks: Remarks) -> Table:
     """A list of states and their durations, as one of changes whose last row marks the end."""
-    lasting = [
-        i for i, name in enumerate(table.names) if any(map(_DURATION.fullmatch, words(name)))
-    ]
-    if len(table.names) != 2 or len(lasting) != 1 or options.time is not None or options.backward:
+    if options.time is not None or options.backward or len(table.names) > _MAX_COLUMNS:
         return table
-    column, state = lasting[0], 1 - lasting[0]
-    if column in table.labels or not _lists_changes(table.head(state)):
+    columns = range(len(table.names))
+    lasting = [i for i in columns if any(map(_DURATION.fullmatch, words(table.names[i])))]
+    if not table.rows or len(lasting) != 1 or lasting[0] in table.labels:
+        return table
+    column, asked = lasting[0], [i for name in options.columns for i in table.find(name)]
+    state = next((i for i in asked or columns if i != column and _names_stays(table, i)), None)
+    others = [i for i in columns if i not in (column, state)]
+    if state is None or len(asked) > 1 or any(_is_other_clock(table, i, column) for i in others):
         return table
     durations, states = table.read([column, state], 0, table.rows)
-    if not (durations > 0).all():
-        place = table.place(int(np.argmin(durations > 0)))
-        raise InputError(f"{place}: a stay needs a duration above 0. Correct or remove the row.")
-    remarks.note(f"Each row of {table.source} is a stay, which lasts {table.names[column]!r}.")
-    stored = np.empty((2, table.rows + 1))
-    stored[column], stored[state] = np.append(0, np.cumsum(durations)), [*states, states[-1]]
-    table.ledger.rearrange(table.rows, table.rows + 1)
+    if not np.isfinite(durations[-1]):  # as after a molecule has bleached
+        table.ledger.leave_out(1, "starting a stay that has no end", f"{table.source}, stays")
+        durations = durations[:-1]
+    if not (valid := np.isfinite(durations) & (durations >= 0)).all():
+        place = table.place(int(np.argmin(valid)))
+        raise InputError(f"{place}: a stay needs a duration. Correct or remove the row.")
+    remarks.note(
+        f"Each row is a stay in {table.names[state]!r} that lasts {table.names[column]!r}. Time "
+        f"counts from the first; {option('time', 'none')} reads the rows as they are."
+    )
+    rows, ended = len(durations) + 1, states[: max(1, len(durations))]
+    stored = {column: np.append(0, np.cumsum(durations)), state: np.append(ended, ended[-1])[:rows]}
+    table.ledger.rearrange(len(durations), rows)
     return replace(
         table,
-        rows=table.rows + 1,
-        read=lambda columns, start, stop: stored[list(columns), start:stop],
+        rows=rows,
+        read=lambda wanted, a, b: np.stack(
+            [stored.get(i, stored[state] * np.nan)[a:b] for i in wanted]
+        ),
         time=column,
+        aside=table.aside | dict.fromkeys(others, "describing the stays"),
+        lists_stays=True,
         lines=None,
     )
+
+
+def _names_stays(table: Table, column: int) -> bool:
+    """Under the name `state` a few rows are enough, and some may repeat a state."""
+    states = table.head(column)
+    named = words(table.names[column]) == ["state"] and 0 < len(np.unique(states)) <= _MAX_STATES
+    return _lists_changes(states) or (named and 2 * np.sum(np.diff(states) == 0) <= len(states))
+
+
+def _is_other_clock(table: Table, column: int, lasting: int) -> bool:
+    """Whether a column rises otherwise than by the durations, as the numbers of molecules do."""
+    values, durations = table.head(column), table.head(lasting)
+    steps = np.diff(values)
+    if len(steps) < _MIN_CHANGES or (steps < 0).any() or set(steps) in ({0}, {1}):
+        return False
+    rounding = 0.05 * steps.mean() + 1e-3 * np.abs(values[1:])  # of times with four digits
+    starts_or_ends = (durations[first : first + len(steps)] for first in (0, 1))
+    alike = (
+        len(own) == len(steps) and np.all(np.abs(steps - own) <= rounding) for own in starts_or_ends
+    )
+    return not any(alike)
 
 
 def held_from_changes(chosen: list[Roles], options: Reading, remarks: Remarks) -> list[Roles]:
@@ -69,13 +104,14 @@ def held_from_changes(chosen: list[Roles], options: Reading, remarks: Remarks) -
     if any(roles.time is None or len(roles.columns) != 1 for roles in chosen) or not chosen:
         return chosen
     longest = max(chosen, key=lambda roles: roles.table.rows)
-    if not _lists_changes(longest.table.head(longest.columns[0])):
+    declared = all(roles.table.lists_stays for roles in chosen)
+    if not declared and not _lists_changes(longest.table.head(longest.columns[0])):
         return chosen
     lists = [found for roles in chosen if (found := _changes(roles, options.backward))]
     if len(lists) < len(chosen):
         return chosen
     stays = np.concatenate([np.diff(found.times) for found in lists])
-    if np.ptp(stays) <= 2 * JITTER * stays.mean():  # Even rows are samples.
+    if not declared and np.ptp(stays) <= 2 * JITTER * stays.mean():  # Even rows are samples.
         return chosen
     step = options.dt or _step(stays)
     remarks.note(

@@ -81,6 +81,7 @@ class Table:
     aliases: dict[str, list[int]] = field(default_factory=dict)  # further names of columns
     fields: list[Field] = field(default_factory=list)
     grouped_by: str | None = None  # the dimension along which the format has split the runs
+    lists_stays: bool = False  # whether each row starts a stay, and the last ends the record
     file: Path | None = None
     lines: LineNumbers | None = None  # where each row stands in a text file or worksheet
 

@@ -41,7 +41,7 @@ def text_blocks(source: str, file: IO[bytes], options: Reading, remarks: Remarks
     for raw in _blocks(file):
         text = rest + decoder.decode(raw).replace("\ufeff", "")
         if first and _MARKUP.match(text):
-            raise _no_table(source)
+            raise _no_table(source, "it is XML, HTML or JSON")
         # A final \r may be half of a line break.
         end = 1 + max(text.rfind("\n"), text.rstrip("\r").rfind("\r"))
         lines, rest, first = text[:end], text[end:], False
@@ -65,8 +65,9 @@ def _blocks(file: IO[bytes]) -> Iterator[bytes]:
 
 def _checked(source: str, text: str) -> str:
     """With one kind of line break, unless it is no text."""
-    if any(chr(control) in text for control in range(9)):
-        raise _no_table(source)
+    if found := [text.index(chr(code)) for code in range(9) if chr(code) in text]:
+        at = min(found)
+        raise _no_table(source, f"it has a control character in {text[max(0, at - 12) : at + 1]!r}")
     if "\r" in text:
         text = text.replace("\r\n", "\n")
     if "\r" in text:
@@ -74,10 +75,10 @@ def _checked(source: str, text: str) -> str:
     return text
 
 
-def _no_table(source: str) -> InputError:
+def _no_table(source: str, reason: str) -> InputError:
     return InputError(
-        f"{source} holds no table in a format that can be read. Save it as {FORMATS}. "
-        "Only text may be compressed, with gzip, bzip2, xz or zip."
+        f"{source} holds no table in a format that can be read: {reason}. Save it as "
+        f"{FORMATS}. Only text may be compressed, with gzip, bzip2, xz or zip."
     )
 
 

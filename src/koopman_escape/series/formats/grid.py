@@ -72,9 +72,9 @@ def leave_out_cut_line(text: Text, line: int, remarks: Remarks) -> None:
 
 
 def _comment_text(line: str) -> str:
-    """Without its mark. In `%RH` the sign belongs to the name, and in `%time` it does not."""
+    """Without its mark. The sign in `%RH` is part of the name; in `%state` or `%Time` it is not."""
     text = re.sub(r"""^\s*"?([#%@/])\1*[\s"]*""", "", line)
-    signed = re.match(r"\s*%[^\W\d]", line) and not _TIME_NAME.fullmatch(text)
+    signed = re.match(r"\s*%[A-Z]", line) and not _TIME_NAME.fullmatch(text)
     return f"%{text}" if signed else text
 
 
@@ -120,8 +120,8 @@ def table_from_rows(
         text.ledger.leave_out(repeats, "repeating the header", stated=True)
         remarks.warn(REPEATED_HEADER(source=source, count=repeats))
     table = table_from_body(source, names, body, fills, text.ledger, options, remarks)
-    if names[0].startswith("%") and header not in above and names[0][1:] not in names:
-        table.aliases[names[0][1:]] = [0]
+    if header not in above and (bare := names[0].lstrip("%")) not in names[1:]:
+        table.aliases |= {bare: [0], f"%{bare}": [0]}
     heading = [header]
     if header in above[:-1] and _is_units(below := above[above.index(header) + 1]):
         units = {i: unit for i, cell in enumerate(below[:width]) if (unit := cell.strip(" ()[]-"))}

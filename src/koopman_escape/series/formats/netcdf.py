@@ -65,7 +65,13 @@ def netcdf4_store(path: Path, remarks: Remarks) -> Store | None:
         if not scales:
             return None
         stored = [
-            _Stored(name, _dimensions(name, item, scales), item.shape, item.dtype, attributes)
+            _Stored(
+                name,
+                [_outermost(d, scales) for d in _dimensions(name, item, scales)],
+                item.shape,
+                item.dtype,
+                attributes,
+            )
             for name, item in datasets.items()
             if _NO_VARIABLE not in str((attributes := hdf5.attributes_of(item)).get("NAME"))
         ]
@@ -99,6 +105,19 @@ def _dimensions(name: str, item: Any, scales: dict[str, Any]) -> list[str]:
         ]
         found.append((own + unused)[0])
     return found
+
+
+def _outermost(dimension: str, scales: dict[str, Any]) -> str:
+    """Older xarray declares a dimension again in each group, but without its coordinate."""
+    *groups, name = dimension.split("/")
+    own = scales.get(dimension)
+    if own is None or _NO_VARIABLE not in str(own.attrs.get("NAME")):
+        return dimension
+    above = ("/".join([*groups[:depth], name]) for depth in reversed(range(len(groups))))
+    given = (
+        n for n in above if n in scales and _NO_VARIABLE not in str(scales[n].attrs.get("NAME"))
+    )
+    return next((n for n in given if scales[n].shape == own.shape), dimension)
 
 
 def _variables(path: Path, file: Any, stored: list[_Stored], remarks: Remarks) -> list[Variable]:
