@@ -80,6 +80,24 @@ def test_files_of_the_first_release_open(tmp_path):
     assert isinstance(ke.load(next(tmp_path.rglob("edmd.nc"))), xr.Dataset)
 
 
+def test_a_run_as_it_was_released_opens(tmp_path):
+    time = {"value": 620.0, "lo": 590.0, "hi": None, "events": 40, "flags": ["too few"]}
+    document = {
+        "format": "koopman-escape run 1",
+        "timescales": [time],
+        "wells": [{"centre": [x], "exit_time": time, "dwell_time": time} for x in (-1, 1)],
+        "rates": [[0, 0.1], [None, 0]],
+        "warnings": ["Too few."],
+        "notes": [],
+        "method": "direct",
+        "settings": {"model": "mine", "parameters": {}, "dt": 0.1, "seed": 1},
+    }
+    (tmp_path / "run.json").write_text(json.dumps(document))
+    loaded = ke.load(tmp_path)
+    assert loaded.timescale == ke.Time(620.0, 590.0, np.inf, 40, ("too few",))
+    assert "620 (flagged)" in loaded.summary() and loaded.warnings[0].code == "unrecorded"
+
+
 def test_a_saved_run_comes_back(tmp_path):
     time, unknown = ke.Time(620.0, 590.0, 650.0, 40), ke.Time(np.nan, 5.0, np.inf, 0, ("too few",))
     path = np.sin(np.arange(9.0))[None]

@@ -49,9 +49,10 @@ def with_start_times(table: Table, options: Reading, remarks: Remarks) -> Table:
     if state is None or len(asked) > 1 or any(_is_other_clock(table, i, column) for i in others):
         return table
     durations, states = table.read([column, state], 0, table.rows)
-    if not np.isfinite(durations[-1]):  # as after a molecule has bleached
-        table.ledger.leave_out(1, "starting a stay that has no end", f"{table.source}, stays")
-        durations = durations[:-1]
+    # Once a molecule has bleached, its stays have no end.
+    durations = durations[: 1 + np.flatnonzero(np.isfinite(durations)).max(initial=-1)]
+    endless = table.rows - len(durations)
+    table.ledger.leave_out(endless, "starting a stay without an end", f"{table.source}, stays")
     if not (valid := np.isfinite(durations) & (durations >= 0)).all():
         place = table.place(int(np.argmin(valid)))
         raise InputError(f"{place}: a stay needs a duration. Correct or remove the row.")

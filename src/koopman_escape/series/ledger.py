@@ -47,7 +47,7 @@ def settle(used: Mapping[Ledger, int], remarks: Remarks) -> None:
         for (_, reason), rows in ledger.left_out.items():
             own[reason] += rows
         if any(own[reason] for reason in ledger.unstated):
-            total += own
+            total += own  # which drops the counts of 0
             sources.append(ledger.source)
     if sources:
         where = sources[0] if len(sources) == 1 else f"{len(sources)} inputs"
