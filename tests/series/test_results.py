@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import koopman_escape as ke
-from koopman_escape.analysis.saved.series import load_analysis
 from koopman_escape.report.model import outputs
 from koopman_escape.report.model.record import Picture
 from koopman_escape.report.series.as_netcdf import write_dataset
@@ -65,9 +64,9 @@ def test_loaded_times_count_from_each_files_own_origin(tmp_path, unit):
 
 
 def test_printed_json_is_enough_for_the_tables(result, tmp_path):
-    (tmp_path / "printed").write_text(result.to_json())
-    assert ke.load(tmp_path / "printed").summary() == result.summary()
-    assert load_analysis(json.loads(ke.analyze(RNG.normal(size=99)).to_json()), None).summary()
+    for each in (result, ke.analyze(X > 0.5), ke.analyze(RNG.normal(size=99))):
+        (tmp_path / "printed").write_text(each.to_json())
+        assert ke.load(tmp_path / "printed").summary() == each.summary()
 
 
 def test_files_of_the_first_release_open(tmp_path):

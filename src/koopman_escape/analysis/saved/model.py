@@ -62,7 +62,7 @@ def load_run(document: dict[str, Any], arrays: Path | None) -> EscapeTimes:
         rates=np.array(document["rates"], float),
         method=document["method"],
         settings=document["settings"],
-        warnings=doubts_of(document["warnings"], document.get("doubts", ())),
+        warnings=[*doubts_of(document["warnings"], document.get("doubts", ()))],
         notes=document["notes"],
         _picture=Picture(_no_memberships, centres, states, times, states, pd.DataFrame()),
         _phi2=phi2,

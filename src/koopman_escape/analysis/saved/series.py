@@ -69,8 +69,8 @@ def load_analysis(document: dict[str, Any], arrays: Path | None) -> Analysis:
     return SavedAnalysis(
         **tables,
         **{key: document[key] for key in ("lag", "state_lag", "dictionary", "notes")},
-        gap=np.nan if document["gap"] is None else document["gap"],
-        warnings=doubts_of(document["warnings"], document.get("doubts", ())),
+        gap=document["gap"] or (np.inf if centres else np.nan),  # JSON has null for both
+        warnings=[*doubts_of(document["warnings"], document.get("doubts", ()))],
         options=Options(**known),
         _settings=document["options"],
         _frames=None,  # type: ignore[arg-type]

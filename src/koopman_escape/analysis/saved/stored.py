@@ -9,7 +9,7 @@ from koopman_escape.errors import InputError
 UNRECORDED = "unrecorded"  # the code of a doubt whose file holds only its words
 
 
-def doubts_of(sentences: Sequence[str], records: Sequence[Mapping[str, Any]] = ()) -> list[str]:
+def doubts_of(sentences: Sequence[str], records: Sequence[Mapping[str, Any]] = ()) -> list[Doubt]:
     """`records` has the code and facts of each sentence, if the file has them."""
     if len(records) != len(sentences):
         records = [{}] * len(sentences)

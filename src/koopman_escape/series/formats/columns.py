@@ -69,7 +69,8 @@ class Body:
     def sample(self, column: int) -> list[str]:
         """Cells from all over a column. Any number stands for those that are converted."""
         picked = np.array(cells.spread_sample(range(self.rows), len(self.columns)))
-        number, found = f"0{self.decimal or ''}0", []
+        number = f"0{self.decimal or ''}0"
+        found: list[str] = []
         for chunk, rows in _placed(self.columns[column]):
             own = picked[(picked >= rows.start) & (picked < rows.stop)] - rows.start
             values = chunk.take(own).to_pylist() if len(own) else []
