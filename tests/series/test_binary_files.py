@@ -169,6 +169,19 @@ def test_a_group_that_declares_the_time_again_keeps_its_times(opened, tmp_path, 
     assert opened(tmp_path / "a.nc").series.dt == 2
 
 
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
+def test_a_classic_header_with_a_wild_count_is_refused(opened, tmp_path, written, x, form):
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format=form) as file:
+        file.createDimension("time", None)
+        file.createVariable("level", "f8", ("time",))[:] = x
+        file["level"].units, file.gains = "m", np.int16([1, 2, 3])
+    assert_array_equal(opened(path).x, x)
+    damaged = bytearray(path.read_bytes())
+    damaged[damaged.index(b"level") + 8] = 0x7F  # its number of dimensions
+    with pytest.raises(InputError, match="damaged or cut netCDF header"):
+        opened(written(bytes(damaged)))
+
+
 BESIDE_XARRAY = """
 import sys
 from concurrent.futures import ThreadPoolExecutor

@@ -94,6 +94,10 @@ def timed_sampling(table: Table, column: int, window: Window, remarks: Remarks) 
             usual = steps[np.abs(np.abs(steps) / middle - 1) <= 2 * JITTER].mean()
             origin = times[0]
             starts.append(np.array([[0], [rows[0]]]))
+        if np.all(steps == usual) and rows[-1] - rows[0] == len(steps):  # as most blocks are
+            starts.append(np.empty((3, 0), np.int64))
+            frame, end, last_row = frame + len(steps), times[-1], rows[-1]
+            continue
         multiples = np.rint(steps / usual).clip(1, MAX_FRAMES).astype(np.int64)
         misfit = np.abs(steps / usual - multiples)
         if misfit.max() > JITTER:

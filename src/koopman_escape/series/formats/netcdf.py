@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 from koopman_escape.errors import InputError, Remarks
 from koopman_escape.io.netcdf_library import past_xarray, plain_name
 from koopman_escape.series.formats import cells, hdf5
+from koopman_escape.series.formats.classic_header import header_size
 from koopman_escape.series.formats.named import NOT_NUMBERS, in_memory
 from koopman_escape.series.formats.packing import unpacked, with_default_fill
 from koopman_escape.series.formats.variables import Key, Store, Variable
@@ -36,8 +38,11 @@ class _Stored:
 
 
 def classic_store(path: Path, remarks: Remarks) -> Store:
+    room = path.stat().st_size - header_size(path)
     with _opened_classic(path) as file:
-        _refuse_if_cut_short(path, file)
+        # The library would return zeros for the missing end.
+        if room < sum(prod(v.shape) * v.dtype.itemsize for v in file.variables.values()):
+            raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
         stored = [
             _Stored(name, list(v.dimensions), v.shape, v.dtype, v.__dict__)
             for name, v in file.variables.items()
@@ -147,19 +152,6 @@ def _fetch(stored: _Stored, shape: tuple[int, ...], file: Any, key: Key) -> np.n
     wanted = np.broadcast_to(0, shape)[key].shape
     lacking = [(0, size - found) for size, found in zip(wanted, values.shape, strict=True)]
     return np.pad(values, lacking, constant_values=np.nan)
-
-
-def _refuse_if_cut_short(path: Path, file: Any) -> None:
-    """The library would return zeros for the missing end of a classic file."""
-    stored = file.variables.values()
-    header = sum(24 + len(variable.name) + 4 * variable.ndim for variable in stored)
-    header += sum(
-        12 + len(key) + (len(value) if isinstance(value, str) else np.asarray(value).nbytes)
-        for item in (file, *stored)
-        for key, value in item.__dict__.items()
-    )
-    if path.stat().st_size < header + sum(int(v.size) * v.dtype.itemsize for v in stored):
-        raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
 
 
 def _written_dates(
