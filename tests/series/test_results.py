@@ -98,16 +98,18 @@ def test_a_run_as_it_was_released_opens(tmp_path):
 
 
 def test_a_saved_run_comes_back(tmp_path):
-    time, unknown = ke.Time(620.0, 590.0, 650.0, 40), ke.Time(np.nan, 5.0, np.inf, 0, ("too few",))
+    few = ke.Doubt("too few", "few_events")
+    time, unknown = ke.Time(620.0, 590.0, 650.0, 40), ke.Time(np.nan, 5.0, np.inf, 0, (few,))
     path = np.sin(np.arange(9.0))[None]
     picture = Picture(lambda x: np.vstack([1 - x, 1 + x]), path, path, np.arange(9.0), path, None)
     wells = ke.Well(np.array([-1.0]), time, time), ke.Well(np.array([1.0]), unknown, time)
     settings = {"model": "mine", "parameters": {"a": 0.5}, "dt": 0.1, "seed": 1}
-    run = ke.EscapeTimes((time,), wells, 1 - np.eye(2), "direct", settings, ["Mind."], [], picture)
+    run = ke.EscapeTimes((time,), wells, 1 - np.eye(2), "direct", settings, [few], [], picture, 5e3)
     (tmp_path / "run.json").write_text(run.to_json())
     outputs.write_netcdf(outputs._dataset(run), tmp_path / "run.nc", settings)
     loaded = pickle.loads(pickle.dumps(ke.load(tmp_path)))
     assert (loaded.summary(), loaded.to_json()) == (run.summary(), run.to_json())
+    assert loaded.warnings[0].code == loaded.wells[1].exit_time.flags[0].code == "few_events"
     assert loaded.timescale == time and loaded.wells[1].exit_time.hi == np.inf
     assert_array_equal((figure := loaded.plot()).axes[0].lines[0].get_ydata(), path[0])
     pyplot.close(figure)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_escape.analysis.model.result import EscapeTimes
-from koopman_escape.analysis.saved.stored import doubts_of, not_stored
+from koopman_escape.analysis.saved.stored import doubts_of, not_stored, warnings_of
 from koopman_escape.escapes.times import Time
 from koopman_escape.io.netcdf import read_netcdf
 from koopman_escape.report.model.record import Picture, Well, variable_names
@@ -62,9 +62,10 @@ def load_run(document: dict[str, Any], arrays: Path | None) -> EscapeTimes:
         rates=np.array(document["rates"], float),
         method=document["method"],
         settings=document["settings"],
-        warnings=[*doubts_of(document["warnings"], document.get("doubts", ()))],
+        warnings=warnings_of(document),
         notes=document["notes"],
         _picture=Picture(_no_memberships, centres, states, times, states, pd.DataFrame()),
+        simulated_time=document.get("simulated_time") or np.nan,
         _phi2=phi2,
     )
 
@@ -73,7 +74,8 @@ def _time(stored: dict[str, Any]) -> Time:
     """JSON has null for both NaN and ∞. An interval with a lower end alone is open above."""
     value, lo, hi = np.array([stored[key] for key in ("value", "lo", "hi")], float).tolist()
     hi = np.inf if np.isnan(hi) and not np.isnan(lo) else hi
-    return Time(value, lo, hi, stored["events"], tuple(doubts_of(stored["flags"])))
+    flags = doubts_of(stored["flags"], stored.get("codes"))
+    return Time(value, lo, hi, stored["events"], tuple(flags))
 
 
 def _no_memberships(points: np.ndarray) -> np.ndarray:

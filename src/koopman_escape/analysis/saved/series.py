@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from koopman_escape.analysis.saved.stored import doubts_of, not_stored
+from koopman_escape.analysis.saved.stored import not_stored, warnings_of
 from koopman_escape.analysis.series.options import Options
 from koopman_escape.analysis.series.result import Analysis
 from koopman_escape.errors import InputError
@@ -70,7 +70,7 @@ def load_analysis(document: dict[str, Any], arrays: Path | None) -> Analysis:
         **tables,
         **{key: document[key] for key in ("lag", "state_lag", "dictionary", "notes")},
         gap=document["gap"] or (np.inf if centres else np.nan),  # JSON has null for both
-        warnings=[*doubts_of(document["warnings"], document.get("doubts", ()))],
+        warnings=[*warnings_of(document)],
         options=Options(**known),
         _settings=document["options"],
         _frames=None,  # type: ignore[arg-type]

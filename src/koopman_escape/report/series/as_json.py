@@ -20,7 +20,8 @@ def as_json(analysis: Record) -> str:
         "version": version("koopman-escape"),
         "timescales": analysis.timescales.tolist(),
         "warnings": analysis.warnings,
-        "doubts": list(map(_coded, analysis.warnings)),
+        "warning_codes": [getattr(warning, "code", None) for warning in analysis.warnings],
+        "warning_facts": list(map(_plain_facts, analysis.warnings)),
         "notes": analysis.notes,
         "sources": series.sources,
         "variables": series.variables,
@@ -44,8 +45,8 @@ def as_json(analysis: Record) -> str:
     return f'{head},\n "transitions": {transitions}\n}}\n'
 
 
-def _coded(warning: str) -> dict[str, Any]:
-    """The code and facts of a doubt, with NumPy's numbers as plain ones and the rest as text."""
+def _plain_facts(warning: str) -> Any:
+    """With NumPy's numbers as plain ones and the rest as text."""
     facts = getattr(warning, "facts", {})
     plain = json.dumps(facts, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
-    return {"code": getattr(warning, "code", None), "facts": json.loads(plain)}
+    return json.loads(plain)
