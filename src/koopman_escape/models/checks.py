@@ -7,13 +7,19 @@ from koopman_escape.models.formula import Formula
 from koopman_escape.models.geometry import Field, Space
 from koopman_escape.models.source import Parameters, Source
 
+_MOST_VARIABLES = 1024  # Each is a line of the compiled step, and a row of every Jacobian.
+
 
 def read_space(source: Source, p: Parameters) -> Space:
     starts = source.array("starts", p)
     starts = starts[:, None] if starts.ndim == 1 else starts
     if starts.ndim != 2 or not starts.size:
         raise source.mistake("`starts` must list one point in each well")
-    dimension = starts.shape[1]
+    if (dimension := starts.shape[1]) > _MOST_VARIABLES:
+        raise source.mistake(
+            f"it has {dimension} variables, and at most {_MOST_VARIABLES} can be compiled. Use a "
+            "coarser grid, or simulate it yourself and give the series to `analyze`"
+        )
     if source.definitions.get("periods") is None:
         return Space.around(starts, (None,) * dimension)
     with source.explaining("reading `periods`"):

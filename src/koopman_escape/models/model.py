@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from koopman_escape.errors import InputError
@@ -118,6 +119,21 @@ class Model:
         self._lengths = self.space.lengths(np.linalg.norm(self.noise_at(probes[:, 0]), axis=1))
         self.conserved_lengths = conserved_lengths(self.force, self.diffusion, self.starts, probes)
         self._factor = 1.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its functions travel by value, so a lambda or a file that has since changed will do."""
+        source = replace(self._source, definitions=self._source.model_names())
+        return _unpickled, (
+            cloudpickle.dumps(source),
+            dict(self.parameters),
+            self.starts,
+            self._factor,
+        )
+
+    def __copy__(self) -> "Model":
+        twin = Model.__new__(Model)
+        vars(twin).update(vars(self))
+        return twin
 
     def __repr__(self) -> str:
         values = [
@@ -321,6 +337,15 @@ class Model:
                 f"along the first axis, and these have {states.shape}."
             )
         return states
+
+
+def _unpickled(
+    source: bytes, values: Mapping[str, Any], starts: np.ndarray, factor: float
+) -> Model:
+    model = Model.__new__(Model)
+    model._load(cloudpickle.loads(source), values)
+    model = model if np.array_equal(starts, model.starts) else model.with_starts(starts)
+    return model if factor == 1 else model.with_noise(factor)
 
 
 def _slope(values: Any, step: Any) -> np.ndarray:

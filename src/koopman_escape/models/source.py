@@ -15,6 +15,7 @@ from koopman_escape.errors import InputError
 
 BUILTIN = Path(__file__).parent / "builtin"
 REQUIRED = ("starts", "drift", "noise")
+_OPTIONAL = "parameters periods potential window point_symmetric observe reduces_to target"
 
 
 def model_path(name: str | Path) -> Path:
@@ -66,6 +67,11 @@ class Source:
                 raise self.mistake(f"{key} is one number, not {value!r}; decimals follow a point")
             defaults[key] = numbers
         return defaults
+
+    def model_names(self) -> dict[str, Any]:
+        """The definitions without the file's other names, which its functions carry with them."""
+        names = (*REQUIRED, *_OPTIONAL.split())
+        return {name: self.definitions[name] for name in names if name in self.definitions}
 
     def value(self, key: str, p: Parameters) -> Any:
         """A definition that may be a function of the parameters."""

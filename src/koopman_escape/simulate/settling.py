@@ -190,7 +190,9 @@ def _covering(states: np.ndarray, periods: Sequence[float | None], relaxation: f
     room = _room(points, points)
     dense = np.argsort(room)[: len(room) // 2]
     chosen, gaps = [dense[0]], np.full(len(dense), np.inf)
-    while len(chosen) < min(_POINTS, len(dense) / 2):  # each as far as possible from those before it
+    while len(chosen) < min(
+        _POINTS, len(dense) / 2
+    ):  # each as far as possible from those before it
         gaps = np.minimum(gaps, cdist(points[dense], points[chosen[-1:]])[:, 0])
         chosen.append(dense[gaps.argmax()])
     others = np.setdiff1d(np.arange(len(points)), chosen)

@@ -141,7 +141,9 @@ class _Progress:
             self._weight += look.weights[arrived].sum()
             self._age += look.weights[arrived] @ look.ages[arrived]
         self.time, self._seconds = self.time + duration, self._seconds + seconds
-        self.floor += duration / self._relaxation * (_EARLY_FALL if self.floor < _EARLY_DEPTH else _LATE_FALL)
+        self.floor += (
+            duration / self._relaxation * (_EARLY_FALL if self.floor < _EARLY_DEPTH else _LATE_FALL)
+        )
         if self._weight and self.floor > (lowest := max(self.depth, 0) + _MARGIN):
             self.floor, self._reached = lowest, min(self._reached, self.time)
 

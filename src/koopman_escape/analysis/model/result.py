@@ -37,13 +37,12 @@ class EscapeTimes(Record):
 
     def plot(self) -> "Figure":
         """The basins, φ₂ and a trajectory, as a pyplot figure that a notebook shows by itself."""
-        from matplotlib import pyplot
-
         from koopman_escape.report.model.figure import draw
+        from koopman_escape.report.notebook import pyplot_figure
         from koopman_escape.report.style import styled
 
         with styled():
-            return draw(self, lambda *size: pyplot.figure(figsize=size))
+            return draw(self, pyplot_figure)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write JSON, netCDF, CSV and the HTML report. Only an earlier result is replaced."""
