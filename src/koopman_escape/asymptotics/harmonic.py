@@ -19,6 +19,9 @@ def log_prefactor(model: Model, attractor: np.ndarray, saddle: np.ndarray) -> fl
     constant rotation, and holds in one variable for any noise. Other flows have a further factor
     that depends on the whole path, and is left out.
     """
+    # Noise that varies across the way can make that factor fifty or more.
+    if model.dimension > 1 and not model.is_additive:
+        return np.nan
     points = attractor, saddle
     bottom, top = jacobians = [model.jacobian(point) for point in points]
     noises = [covariance_at(model, point) for point in points]
@@ -65,8 +68,6 @@ def _is_balanced(model: Model, attractor: np.ndarray, saddle: np.ndarray) -> boo
     """Whether Q⁻¹F is a gradient, as detailed balance needs, at states around the way up."""
     if model.dimension == 1:
         return True
-    if not model.is_additive:
-        return False
     root = np.linalg.cholesky(covariance_at(model, attractor))
     way = saddle - attractor
     # A coupling may vanish on the line itself, by symmetry.

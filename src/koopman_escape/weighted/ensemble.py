@@ -14,6 +14,7 @@ from koopman_escape._vector import Resampler
 from koopman_escape.simulate.propagator import Propagator
 from koopman_escape.simulate.wells import NOWHERE, Wells
 from koopman_escape.weighted.guide import Guide
+from koopman_escape.weighted.sectors import Sectors
 
 BIN_WIDTH = 0.5
 """In log q."""
@@ -78,10 +79,12 @@ class Ensemble:
 
 @dataclass(frozen=True, eq=False)
 class Binning:
-    """How walkers are resampled: to about `quotas[b]` in bin b of the guide, every `interval`."""
+    """How walkers are resampled: to about their quota in each bin, every `interval`."""
 
     guide: Guide
+    sectors: Sectors
     quotas: np.ndarray
+    """Of shape (sectors, levels of the guide)."""
     interval: float
     look: float
     """The time between looks at the cores."""
@@ -98,10 +101,18 @@ class Binning:
         """An ensemble along the guide, without end."""
         steps, cycles, _ = self.schedule(propagator)
         renewal = steps * propagator.dt / (_MEMORY * wells.relaxation_times[source])
-        resampler, levels = Resampler(self.quotas, min(renewal, 1)), self.guide.in_bins(BIN_WIDTH)
+        resampler = Resampler(self.quotas.ravel(), min(renewal, 1))
+        levels, (sectors, count) = self.guide.in_bins(BIN_WIDTH), self.quotas.shape
+
+        def resample(states: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            bins = levels(states)
+            if sectors > 1:
+                bins = bins.clip(0, count - 1) + count * self.sectors(states)
+            return resampler(bins, weights, rng)
+
         ensemble = Ensemble(propagator, wells, source, rng)
         while True:
-            yield ensemble.advance(lambda x, w: resampler(levels(x), w, rng), steps, cycles)
+            yield ensemble.advance(resample, steps, cycles)
 
 
 def bins_of(guide: Guide, values: np.ndarray) -> tuple[np.ndarray, int]:

@@ -21,6 +21,7 @@ from koopman_escape.weighted.ensemble import BIN_WIDTH, LOOK, Aim, Binning, bins
 from koopman_escape.weighted.exploring import Exploration
 from koopman_escape.weighted.guide import Anchors, Guide, solve_log_committor
 from koopman_escape.weighted.regression import blank_network, fitted
+from koopman_escape.weighted.sectors import Sectors
 
 LOG = logging.getLogger(__name__)
 _BETWEEN_RESAMPLINGS = 1.5  # the variance of the change of log q, which splitting can make up for
@@ -69,6 +70,7 @@ class Learner:
         self.passage = float(np.mean([np.ptp(path.times) for path in exploration.paths]))
         self.passage = max(self.passage, self._relaxation)
         self._known = [np.hstack([path.states for path in exploration.paths]), *ways]
+        self._escapes = [*ways, *(path.states for path in exploration.paths)]
         self._depth = max(exploration.depth, 2.0)
         self._round, self._coarse = 0, propagator
         self._lag = self.passage / self._depth / 2
@@ -203,7 +205,9 @@ class Learner:
         # The variance of the flux is least with walkers in proportion to 1/√speed.
         speeds = np.clip(np.nan_to_num(speeds, nan=typical), typical / 36, 4 * typical)
         look = max(LOOK * self._relaxation, interval)
-        binning = Binning(guide, _QUOTA * np.sqrt(typical / speeds), interval, look)
+        sectors = Sectors.around(self._escapes, guide, self._frame)
+        quotas = np.tile(_QUOTA * np.sqrt(typical / speeds / len(sectors)), (len(sectors), 1))
+        binning = Binning(guide, sectors, quotas, interval, look)
         entering = propagator.in_target(ends) & ~propagator.in_target(cloud)
         at_target = float(np.mean(changes[entering] ** 2) / time) if entering.any() else 0.0
         return Learnt(binning, cloud, speeds, at_target)

@@ -20,7 +20,7 @@ from koopman_escape.weighted.learning import Learnt
 from koopman_escape.weighted.network import relaxation_times
 from koopman_escape.weighted.routes import Effort, Route, sized_route
 from koopman_escape.weighted.scouting import Findings, Scout
-from koopman_escape.weighted.step_bias import bias_bound, fine_step
+from koopman_escape.weighted.step_bias import StepBias
 from koopman_escape.weighted.unlisted import UnlistedWellError
 
 # An exit with this share of a well's main one is measured well enough along with it.
@@ -75,9 +75,8 @@ def make_plan(scout: Scout, streams: Streams, effort: Effort) -> Plan:
     found, rng = scouted(aims), streams("step", 0)
     guides = {each.aim.source: each.learnt for each in found if each.learnt}
     coarse = scout.propagator.with_step(min(each.dt for each in found))
-    fine = coarse.with_step(
-        effort.dt or fine_step(coarse, [*guides.values()], effort.tolerance, rng)
-    )
+    bias = StepBias(coarse, [*guides.values()], effort.dt, rng)
+    fine = coarse.with_step(effort.dt or bias.step_for(effort.tolerance))
     # A brief visit to a shallow well must not pass unseen between two looks.
     briefest = np.exp(min((each.guide.depth for each in guides.values()), default=0))
     haste = float(np.clip(briefest * effort.tolerance / 10 / LOOK, 0.1, 1))
@@ -85,14 +84,15 @@ def make_plan(scout: Scout, streams: Streams, effort: Effort) -> Plan:
     doubts = [
         d for each in found for d in each.doubts(_pilot_rates(routes, wells)[each.aim.source].sum())
     ]
-    tried = set(aims)
+    tried, biases = set(aims), [bias(fine.dt)]
     while aims := [aim for aim in _missing_exits(routes, wells) if aim not in tried]:
         tried.update(aims)
-        found += (more := [each for each in scouted(aims) if each.learnt])
+        more = [each for each in scouted(aims) if each.learnt]
         routes += workers.mapped(sized, more)
-    bias = bias_bound(fine, [each.learnt for each in found if each.learnt], rng)
+        # These ways are steeper than those that set the step, and may have a larger bias.
+        biases.append(StepBias(coarse, [e.learnt for e in more if e.learnt], fine.dt, rng)(fine.dt))
     return Plan(
-        fine, wells, tuple(_that_matter(routes, wells)), streams, guides, bias, tuple(doubts)
+        fine, wells, tuple(_that_matter(routes, wells)), streams, guides, max(biases), tuple(doubts)
     )
 
 

@@ -21,6 +21,7 @@ from koopman_escape.weighted.unlisted import Lookout, UnlistedWellError
 # visited. The second only keeps it stable, so that no narrow gate throws its walkers out.
 _ON_THE_WAYS, _ANYWHERE = 0.4, 1.5
 _ATTEMPTS = 3  # at exploring, each with a shorter step
+_NEGLIGIBLE = 8  # in log(rate), below the best way
 _STATES_ON_A_WAY = 512
 
 SEARCH_EXHAUSTED = Cause(
@@ -75,7 +76,7 @@ class Scout:
             found = replace(found, paths=paths, depth=ways[0].action)
         if not found.paths:
             return Findings(aim, propagator.dt, found.depth)
-        climbs = [_climb(way) for way in ways]
+        climbs = [_climb(way) for way in _that_may_matter(ways)]
         if climbs:
             propagator = _resolving(propagator, np.hstack(climbs), 0.95, _ON_THE_WAYS)
         learner = Learner(propagator, self.wells, aim, found, climbs, rng)
@@ -111,6 +112,12 @@ def _resolving(propagator: Propagator, states: np.ndarray, share: float, step: f
     """With its step halved until that resolves a `share` of the `states`, but by 16 at most."""
     excess = propagator.dt * np.quantile(propagator.stiffness(states), share) / step
     return propagator.with_step(propagator.dt / 2 ** np.ceil(np.log2(np.clip(excess, 1, 16))))
+
+
+def _that_may_matter(ways: Sequence[Way]) -> list[Way]:
+    """A way without a prefactor is kept, since a wide pass can make up for much action."""
+    best = max((way.log_rate for way in ways if np.isfinite(way.log_rate)), default=-np.inf)
+    return [way for way in ways if not way.log_rate < best - _NEGLIGIBLE]
 
 
 def _climb(way: Way) -> np.ndarray:

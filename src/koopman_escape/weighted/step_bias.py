@@ -35,24 +35,35 @@ def step_bias(propagator: Propagator, learnt: Learnt, rng: np.random.Generator) 
     return np.array([part.sum() for part in np.array_split(parts, _STRETCHES)])
 
 
-def bias_bound(propagator: Propagator, guides: Sequence[Learnt], rng: np.random.Generator) -> float:
-    """Parts of opposite sign may cancel, but each is known only to about a third."""
-    parts = [step_bias(propagator, learnt, rng) for learnt in guides]
-    inside = max((abs(each.sum()) + np.abs(each).sum() / 3 for each in parts), default=0.0)
-    return float(inside + _AT_THE_TARGET * (propagator.dt * _speed_at_target(guides)) ** 1.5)
+class StepBias:
+    """A bound on the relative error of any rate, as a function of the time step.
 
+    It is measured at the longest sensible step, where it stands out most from the noise of the
+    measurement, and falls with the step's square from there.
+    """
 
-def fine_step(
-    propagator: Propagator, guides: Sequence[Learnt], tolerance: float, rng: np.random.Generator
-) -> float:
-    """A step, no longer than the propagator's own, whose bias is small beside the `tolerance`."""
-    dt = min([propagator.dt, *(each.binning.interval for each in guides)])
-    allowed = _BIAS_IN_TOLERANCE * tolerance
-    if speed := _speed_at_target(guides):
-        dt = min(dt, (allowed / _AT_THE_TARGET) ** (2 / 3) / speed)
-    bias = bias_bound(propagator.with_step(dt), guides, rng)
-    return float(f"{dt * np.sqrt(allowed / max(bias, allowed)):.2g}")
+    def __init__(
+        self,
+        propagator: Propagator,
+        guides: Sequence[Learnt],
+        dt: float | None,
+        rng: np.random.Generator,
+    ) -> None:
+        """`dt` is a step that has been imposed."""
+        self.longest = min([propagator.dt, *(each.binning.interval for each in guides)])
+        self._measured_at = max(self.longest, dt or 0)
+        parts = [step_bias(propagator.with_step(self._measured_at), each, rng) for each in guides]
+        # Parts of opposite sign may cancel, but each is known only to about a third.
+        self._inside = max((abs(x.sum()) + np.abs(x).sum() / 3 for x in parts), default=0.0)
+        self._speed = max((each.speed_at_target for each in guides), default=0.0)
 
+    def __call__(self, dt: float) -> float:
+        inside = self._inside * (dt / self._measured_at) ** 2
+        return float(inside + _AT_THE_TARGET * (dt * self._speed) ** 1.5)
 
-def _speed_at_target(guides: Sequence[Learnt]) -> float:
-    return max((each.speed_at_target for each in guides), default=0.0)
+    def step_for(self, tolerance: float) -> float:
+        """The longest step whose bias is small beside the `tolerance`, to two digits."""
+        dt = self.longest
+        while self(dt) > _BIAS_IN_TOLERANCE * tolerance:
+            dt *= 0.9
+        return float(f"{dt:.2g}")
