@@ -91,3 +91,11 @@ def test_the_time_through_other_wells_solves_the_chains_own_equation(wells, seed
     exact = np.linalg.solve(generator, -np.ones(wells - 1))
     found = [passage_time(rates, well, range(wells - 1)) for well in range(wells - 1)]
     assert found == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(("rate", "is_flagged"), [(1e-3, True), (1e-12, False)])
+def test_a_poor_flux_flags_the_timescale_only_if_it_could_matter(rate, is_flagged):
+    rng = np.random.default_rng(1)
+    fluxes = [flux(0, steady(1e-6, rng)), flux(1, steady(1e-6 * rate, rng, scatter=2))]
+    found = estimate_rates(fluxes, Layout(2))
+    assert found.dwell_times[1].flags and bool(found.timescales[0].flags) == is_flagged

@@ -50,15 +50,19 @@ def explore(
     aim: Aim,
     rng: np.random.Generator,
     lookout: Lookout | None = None,
+    patience: float = 1.0,
 ) -> Exploration:
-    """The ways out of a well. A `lookout` may raise `UnlistedWellError`."""
+    """The ways out of a well. A `lookout` may raise `UnlistedWellError`.
+
+    `patience` is the share of the usual work after which a search without arrivals is given up.
+    """
     source, targets = aim
     relaxation, home = wells.relaxation_times[source], wells.points[source].T
     sample = propagator.bursts(home, _SAMPLE_RELAXATIONS * relaxation, rng, _SAMPLE // len(home.T))
     stayed = np.isin(wells.locate(propagator, sample), [source, NOWHERE])
     frame = Frame(sample[:, stayed] if stayed.sum() > _SAMPLE / 8 else sample, wells.periods)
     tails, ancestry = _Tails(frame, wells.centres.T, rng), Ancestry()
-    ensemble, progress = Ensemble(propagator, wells, source, rng), _Progress(relaxation)
+    ensemble, progress = Ensemble(propagator, wells, source, rng), _Progress(relaxation, patience)
     visited, surveyed = [frame.sample], 0.0
     while not progress.is_done:
         interval = progress.interval
@@ -102,7 +106,8 @@ def _paths(ancestry: Ancestry, rng: np.random.Generator) -> list[Path]:
 class _Progress:
     """Lowers the floor, and tells when the search has lasted long enough."""
 
-    def __init__(self, relaxation: float) -> None:
+    def __init__(self, relaxation: float, patience: float) -> None:
+        self._patience = patience
         self._relaxation, self.time, self.floor = relaxation, 0.0, float(_MARGIN)
         self._seconds = self._weight = self._age = 0.0
         self._arrivals, self._first, self._reached = 0, np.inf, np.inf
@@ -131,7 +136,10 @@ class _Progress:
     def is_done(self) -> bool:
         """At its lowest, the floor must have had the time for a few passages."""
         has_lasted = self.time > self._reached + 2 * self.passage + 4 * self._relaxation
-        is_spent = self._seconds > _SECONDS or self.floor > DEEPEST + _MARGIN
+        is_spent = (
+            self._seconds > _SECONDS * (1 if self._arrivals else self._patience)
+            or self.floor > DEEPEST + _MARGIN
+        )
         return (self._arrivals >= _ARRIVALS and has_lasted) or is_spent
 
     def update(self, duration: float, seconds: float, look: Look, arrived: np.ndarray) -> None:

@@ -25,6 +25,7 @@ from koopman_escape.weighted.unlisted import UnlistedWellError
 
 # An exit with this share of a well's main one is measured well enough along with it.
 _RESOLVED = 0.3
+_BRIEF = 0.015  # of a whole search, which is enough for a barrier of about 60
 
 Streams = Callable[[str, int], np.random.Generator]
 """The random numbers for a purpose, which is given by a name and a number."""
@@ -58,8 +59,9 @@ def make_plan(scout: Scout, streams: Streams, effort: Effort) -> Plan:
     """Learn the guides, choose the runs' own step, and size the runs. May find an unlisted well."""
     wells, everywhere = scout.wells, set(range(scout.wells.destinations))
 
-    def scouted(aims: Sequence[Aim]) -> list[Findings]:
-        found = workers.mapped(lambda aim: scout(aim, streams(f"learning {aim}", 0)), aims)
+    def scouted(aims: Sequence[Aim], patience: float = 1.0) -> list[Findings]:
+        search = replace(scout, patience=patience)
+        found = workers.mapped(lambda aim: search(aim, streams(f"learning {aim}", 0)), aims)
         for each in found:
             if isinstance(each, UnlistedWellError):
                 raise each
@@ -87,7 +89,12 @@ def make_plan(scout: Scout, streams: Streams, effort: Effort) -> Plan:
     tried, biases = set(aims), [bias(fine.dt)]
     while aims := [aim for aim in _missing_exits(routes, wells) if aim not in tried]:
         tried.update(aims)
-        more = [each for each in scouted(aims) if each.learnt]
+        # Many wells of a group have no exit but through another, so the first search is brief.
+        more = [each for each in scouted(aims, _BRIEF) if each.learnt]
+        reached = {each.aim.targets for each in more}
+        more += [
+            e for e in scouted([aim for aim in aims if aim.targets not in reached]) if e.learnt
+        ]
         routes += workers.mapped(sized, more)
         # These ways are steeper than those that set the step, and may have a larger bias.
         biases.append(StepBias(coarse, [e.learnt for e in more if e.learnt], fine.dt, rng)(fine.dt))

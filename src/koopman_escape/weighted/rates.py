@@ -13,6 +13,7 @@ from koopman_escape.escapes.times import Time
 from koopman_escape.weighted.flux import Flux
 from koopman_escape.weighted.network import passage_time, relaxation_times
 
+_FAR_TOO_LOW = 1e6
 _FEWEST_LUMPS = 30  # in effect, for a rate between two wells to get an interval
 
 NO_WAY_OUT = Cause("no_way_out", "no way out of well {well} was found")
@@ -104,6 +105,13 @@ def estimate_rates(fluxes: Sequence[Flux], layout: Layout, doubts: Sequence[Doub
             exits = _times(np.maximum(stays - transits, stays / 2) / 2)
             slow = _times(_timescales(pooled, np.fmax(missing / steady, 0)))
             slow = _with_slow_passages(slow, float(transits[rates.sum(axis=1).argmax()]), layout)
+    # A well that is left a million times too seldom to matter casts no doubt on the timescales.
+    idle = (
+        [flux for flux in fluxes if _is_idle(rates, flux.source)]
+        if layout.wells == 2 == size
+        else []
+    )
+    excused = {doubt for flux in idle for doubt in flux.doubts()}
     flags = [every if layout.added else [*doubts, *its] for its in own]
     return Rates(
         rates,
@@ -112,11 +120,18 @@ def estimate_rates(fluxes: Sequence[Flux], layout: Layout, doubts: Sequence[Doub
         tuple(time.flagged(*its) for time, its in zip(exits, flags, strict=True)),
         tuple(
             replace(time, flags=()).flagged(
-                *every, *time.flags, time.hi == np.inf and UNCONNECTED()
+                *(d for d in every if d not in excused),
+                *time.flags,
+                time.hi == np.inf and UNCONNECTED(),
             )
             for time in slow
         ),
     )
+
+
+def _is_idle(rates: np.ndarray, well: int) -> bool:
+    """Whether one of two wells would add under 1 % to |λ₂| if its rate were far too low."""
+    return bool(0 < _FAR_TOO_LOW * rates[well].sum() < 0.01 * rates.sum())
 
 
 def _timescales(rates: np.ndarray, delays: np.ndarray) -> np.ndarray:

@@ -61,6 +61,7 @@ class Scout:
     is_new_well: Callable[[np.ndarray], bool] = lambda state: False
     least_action: Callable[[int, Sequence[Path]], list[Way]] = lambda well, paths: []
     """The cheap ways out of a well, given escapes that have been seen."""
+    patience: float = 1.0
 
     def __call__(self, aim: Aim, rng: np.random.Generator) -> Findings | UnlistedWellError:
         """The error is returned, so that the first of several is the same for any workers."""
@@ -92,7 +93,7 @@ class Scout:
         for attempt in range(1, _ATTEMPTS + 1):
             lookout = Lookout(propagator, self.wells, self.is_new_well)
             try:
-                found = explore(propagator, self.wells, aim, rng, lookout)
+                found = explore(propagator, self.wells, aim, rng, lookout, self.patience)
             except InputError:
                 if attempt == _ATTEMPTS:
                     raise
