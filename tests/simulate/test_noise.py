@@ -29,7 +29,7 @@ def normals(standard):
 def test_streams_are_numpys_sfc64(standard):
     members, steps = seeds(WIDTH), 3 * NOISE_BLOCK
     streams = stream_states(members)
-    standard.advance(np.zeros((2, WIDTH)), streams, np.empty((2, steps, WIDTH)), 1)
+    standard.record(np.zeros((2, WIDTH)), streams, np.empty((2, steps, WIDTH)), 1)
     for seed, state in zip(members, streams.T, strict=True):
         generator = np.random.SFC64(seed)
         generator.random_raw(steps)
