@@ -25,7 +25,7 @@ from koopman_escape.series.wording import InputCause, listed
 LOOKALIKES = InputCause(
     "lookalike_names", "{one!r} and {other!r} count as different values. Check the spelling."
 )
-TOO_SHORT = InputCause("short_trajectories", "Left out, with fewer than two rows to use: {names}.")
+TOO_SHORT = InputCause("runs_without_rows", "Left out, with fewer than two rows to use: {names}.")
 ONE_UNTIMED = InputCause(
     "one_without_times", "Of {sources}, only one has times. Check that their steps are the same."
 )

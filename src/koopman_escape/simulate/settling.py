@@ -92,9 +92,10 @@ class _Runs:
         stayed = ~elsewhere.any(axis=0)
         if stayed.sum() < _FEWEST_LEFT * _RUNS:
             destination = int(np.bincount(places[elsewhere]).argmax())
-            if not (self._held or self._proposal or destination == target):
+            has_settled = self._held > 1 or self._proposal
+            if not (has_settled or destination == target):
                 raise UnsettledError(number, destination)
-            if not (self._held or self._proposal):  # no well, but the target is reached from here
+            if not has_settled:  # no well, but the target is reached from here
                 self._well = replace(self.well, points=self._start[None])
             self._finish()
             return
@@ -149,7 +150,7 @@ class _Runs:
             times = -lags / np.log(left.clip(0.05, 0.999))
             # A decay is measured well only where some of the mode is gone, and some is left.
             # The shortest such lag has the least of the escapes in it.
-            clear = (left > 0.2) & (left < 0.9)
+            clear = (left > 0.2) & (left < 0.85)
             time = times[clear.argmax() if clear.any() else np.abs(left - 0.5).argmin()]
             self._well = replace(self.well, relaxation_time=float(time))
 
@@ -190,9 +191,8 @@ def _covering(states: np.ndarray, periods: Sequence[float | None], relaxation: f
     room = _room(points, points)
     dense = np.argsort(room)[: len(room) // 2]
     chosen, gaps = [dense[0]], np.full(len(dense), np.inf)
-    while len(chosen) < min(
-        _POINTS, len(dense) / 2
-    ):  # each as far as possible from those before it
+    count = min(_POINTS, len(dense) / 2, len(np.unique(points[dense], axis=0)))
+    while len(chosen) < count:  # each as far as possible from those before it
         gaps = np.minimum(gaps, cdist(points[dense], points[chosen[-1:]])[:, 0])
         chosen.append(dense[gaps.argmax()])
     others = np.setdiff1d(np.arange(len(points)), chosen)

@@ -122,7 +122,9 @@ class Learner:
         variance = np.expm1(np.log(steady / steady.mean() + 1e-3).var(ddof=1))
         work = variance * binning.quotas.sum() * cycles * block
         depth = max(-np.log(steady.mean() / (block * interval) * self._relaxation), 0)
-        return cloud, float(work / (_IDEAL_WORK * (min(depth, binning.guide.depth) + 4) ** 2))
+        # A guide of the wrong depth has a cliff somewhere, which a short test may not show.
+        miss = max(abs(binning.guide.depth - depth) - 2 - 0.1 * depth, 0)
+        return cloud, float(work / (_IDEAL_WORK * (depth + 4) ** 2) * (1 + miss) ** 2)
 
     def _sample(self, groups: Sequence[np.ndarray], count: int) -> np.ndarray:
         """About `count` states, as many from each group."""

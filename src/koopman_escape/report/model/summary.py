@@ -31,9 +31,14 @@ def headline(result: Record) -> str:
     return f"{name}: {result.timescale}"
 
 
-def place(centre: np.ndarray) -> str:
-    tidy = np.where(np.abs(centre) < 1e-9 * np.abs(centre).max(), 0, centre) + 0.0
+def place(centre: np.ndarray, size: float = 0) -> str:
+    """An entry that is mere rounding beside the others, or beside `size`, is shown as 0."""
+    tidy = np.where(np.abs(centre) < 1e-9 * max(np.abs(centre).max(), size), 0, centre) + 0.0
     return "(" + ", ".join([number(x, 3) for x in tidy[:4]] + ["…"] * (len(tidy) > 4)) + ")"
+
+
+def extent(result: Record) -> float:
+    return max(float(np.abs(well.centre).max()) for well in result.wells)
 
 
 def summary(result: Record) -> str:
@@ -45,7 +50,7 @@ def summary(result: Record) -> str:
     for index, well in enumerate(result.wells):
         leaving = "" if result.has_target else f"exit time {well.exit_time}, "
         lines += [
-            f"  well {index} at {place(well.centre)}",
+            f"  well {index} at {place(well.centre, extent(result))}",
             f"    {leaving}dwell time {well.dwell_time}",
         ]
     return "\n".join(map(printable, lines + remark_lines(result.notes, result.warnings)))
