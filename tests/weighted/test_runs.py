@@ -64,13 +64,15 @@ def test_a_poor_guide_gives_a_wrong_rate_and_a_flag(rotating):
     assert flux.doubts()[0].code == "rare_lumps"
 
 
+@pytest.mark.models
 def test_the_bias_of_a_long_step_is_foreseen_and_flagged(rotating):
     run, rng = rotating[0], np.random.default_rng(1)
     result = times(run.wells.model, dt=0.04)
     seen = np.log(ROTATING / result.timescales[0].value)
     assert seen > 0.15
     coarse = run.plan.propagator.with_step(0.04)
-    assert step_bias(coarse, run.plan.guides[0], rng).sum() == pytest.approx(seen, rel=0.5)
+    foreseen = [step_bias(coarse, learnt, rng).sum() for learnt in run.plan.guides.values()]
+    assert np.mean(foreseen) == pytest.approx(seen, rel=0.5)
     assert [flag.facts["dt"] for flag in result.flags if flag.code == "long_step"] == [0.04]
 
 
@@ -121,6 +123,7 @@ def test_a_rare_exit_beside_a_common_one_sets_the_slowest_timescale(exact):
     assert result.flags == ()
 
 
+@pytest.mark.models
 def test_escape_times_turns_to_weights_where_one_well_is_too_deep(exact):
     model = Model.from_functions(lambda x: x - x**3 + 0.25, 0.2, [-1, 1])
     result, (left, right) = escape_times(model, events=400, dictionary="kernel"), model.attractors

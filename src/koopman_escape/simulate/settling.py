@@ -149,9 +149,10 @@ class _Runs:
             lags, left = np.transpose([(lag, each[mode]) for lag, each in self._decays])
             times = -lags / np.log(left.clip(0.05, 0.999))
             # A decay is measured well only where some of the mode is gone, and some is left.
-            # The shortest such lag has the least of the escapes in it.
+            # In a shallow well, the shortest such lag has the least of the escapes in it.
             clear = (left > 0.2) & (left < 0.85)
-            time = times[clear.argmax() if clear.any() else np.abs(left - 0.5).argmin()]
+            is_shallow = self._part < 1 and clear.any()
+            time = times[clear.argmax() if is_shallow else np.abs(left - 0.5).argmin()]
             self._well = replace(self.well, relaxation_time=float(time))
 
 
