@@ -24,6 +24,16 @@ def spend(dt: float, steps: int) -> None:
 
 
 @contextmanager
+def paused() -> Iterator[None]:
+    """For steps that are no run of the model, such as those of its flow without noise."""
+    token = _OPEN.set(())
+    try:
+        yield
+    finally:
+        _OPEN.reset(token)
+
+
+@contextmanager
 def counting() -> Iterator[Ledger]:
     """A ledger of the steps that are made within this block."""
     token = _OPEN.set((*_OPEN.get(), ledger := Ledger()))

@@ -55,7 +55,9 @@ def test_common_escapes_are_counted_and_any_number_of_workers_gives_the_same(exa
 @pytest.mark.models
 def test_a_start_that_the_flow_carries_to_the_target_needs_no_well(exact):
     model = ke.Model.from_functions(lambda x: 1 + 0 * x, 0.3, [0], target=lambda x: x > 5)
-    assert exact.agrees(ke.escape_times(model).timescale, 5)
+    result = ke.escape_times(model)
+    assert exact.agrees(result.timescale, 5) and result.simulated_time < 1e9
+    assert "coarse_timing" in [flag.code for flag in ke.escape_times(model, dt=1).timescale.flags]
 
 
 @pytest.mark.models

@@ -21,6 +21,7 @@ def test_the_direct_protocols_are_refused_by_name():
 @pytest.mark.models
 def test_the_sweep_agrees_with_the_exact_solver(study):
     assert "meets all" in study.run(config=CONFIG)
-    times = pd.read_csv(study.results / "tables/exit_times.csv").set_index("method")
+    results = study.folder / "results/quick"
+    times = pd.read_csv(results / "tables/exit_times.csv").set_index("method")
     np.testing.assert_allclose(times.tau.escapes, times.tau.reference, rtol=4 * 0.03)
-    assert (study.results / "figures/overview.png").stat().st_size > 10_000
+    assert (results / "figures/overview.png").stat().st_size > 10_000

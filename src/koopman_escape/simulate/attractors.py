@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
+from koopman_escape import ledger
 from koopman_escape.errors import InputError
 from koopman_escape.models.model import Model
 from koopman_escape.simulate.equations import propagator_of
@@ -109,6 +110,7 @@ def _turning(model: Model, states: np.ndarray, part: np.ufunc | object) -> float
     return float(max([part(eigenvalues).max(), *speeds]))  # type: ignore[operator]
 
 
+@ledger.paused()
 def _orbit(model: Model, start: np.ndarray, dt: float, stride: int) -> np.ndarray:
     propagator = propagator_of(model.with_noise(0), dt, dtype=np.float64)
     return Swarm(propagator, start[:, None], [np.random.SeedSequence(0)]).run(_FRAMES, stride)[

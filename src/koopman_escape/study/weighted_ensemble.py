@@ -57,7 +57,10 @@ def weigh(settings: Mapping[str, Any], shard: tuple[int, int] | None = None) -> 
         ("route", "well"), np.array(aims, "i1"), "1 if the guide leads there"
     )
     variables["centre"] = described(("centre_of", "variable"), wells.centres, "a state in the well")
-    attributes = doubt_attributes(run.doubts) | {"dt": dt, "added_wells": run.layout.added}
+    attributes = doubt_attributes(run.doubts_of_the_fluxes) | {
+        "dt": dt,
+        "added_wells": run.layout.added,
+    }
     return xr.Dataset(variables, attrs=attributes | {"step_bias": run.plan.step_bias})
 
 

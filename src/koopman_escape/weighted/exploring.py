@@ -22,8 +22,8 @@ DEEPEST = 650
 """exp(−depth) must be a floating-point number, with room for the walkers' weights below it."""
 _RUNG, _QUOTA = 1.5, 4  # a tail gets so many walkers for each fall by exp(rung) in probability
 _REGIONS, _REGION_AXES, _PRINCIPAL_AXES = 200, 4, 4
-# The floor's fall in a relaxation time, in log(weight). Deeper down it slows, since walkers are then
-# many, and what holds them back is more often a slow passage than a high barrier.
+# The floor's fall in a relaxation time, in log(weight). Deeper down it slows, since walkers are
+# then many, and what holds them back is more often a slow passage than a high barrier.
 _EARLY_FALL, _LATE_FALL, _EARLY_DEPTH = 2.0, 0.5, 60
 _MARGIN = 7  # in log(weight): how far the floor goes below the best way found, to see the next best
 _ARRIVALS, _PATHS, _VISITED = 300, 64, 8192

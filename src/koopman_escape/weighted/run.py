@@ -34,6 +34,12 @@ LONG_STEP = Cause(
     "it out to have it chosen",
 )
 
+COARSE_TIMING = Cause(
+    "coarse_timing",
+    "arrivals are timed only to {resolution:.2g}, which is {percent:.2g} % of the time between "
+    "them; use {option}, and leave the time step to be chosen",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Memberships:
@@ -88,6 +94,23 @@ class WeightedRun:
             doubts.append(LONG_STEP(dt=plan.propagator.dt, percent=percent, option=option("dt")))
         return doubts
 
+    def coarse_timing(self, resolution: float, time: float) -> Doubt | None:
+        """A doubt if arrivals, which come every `time`, are seen too late or too early."""
+        if not resolution > self.effort.tolerance * time:
+            return None
+        percent, advice = 100 * resolution / time, option("method", "direct")
+        return COARSE_TIMING(resolution=resolution, percent=percent, option=advice)
+
+    @property
+    def doubts_of_the_fluxes(self) -> list[Doubt]:
+        """The `doubts`, and those about how often the ensembles look for arrivals."""
+        timing = (
+            self.coarse_timing(route.binning.schedule(self.plan.propagator)[2], 1 / rate)
+            for route in self.plan.routes
+            if (rate := route.pilot.sum())
+        )
+        return [*self.doubts, *filter(None, timing)]
+
     @property
     def memberships(self) -> Memberships:
         guides = {well: learnt.guide for well, learnt in self.plan.guides.items()}
@@ -110,7 +133,7 @@ class WeightedRun:
         return [Flux.joined(runs[k : k + len(numbers)]) for k in range(0, len(runs), len(numbers))]
 
     def rates(self, fluxes: Sequence[Flux]) -> Rates:
-        return estimate_rates(fluxes, self.layout, self.doubts)
+        return estimate_rates(fluxes, self.layout, self.doubts_of_the_fluxes)
 
     def sample(self) -> np.ndarray:
         """States on the ways out of the wells and back, where the guides hold: (dimension, n)."""

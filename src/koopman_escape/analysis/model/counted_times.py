@@ -10,6 +10,7 @@ from koopman_escape.analysis.model.weighted_times import as_observed
 from koopman_escape.chunks import GROUPS
 from koopman_escape.doubts import Cause
 from koopman_escape.escapes.times import Time
+from koopman_escape.simulate.propagator import Propagator
 from koopman_escape.weighted.network import passage_time
 from koopman_escape.weighted.run import WeightedRun
 
@@ -45,15 +46,22 @@ def counted_times(run: WeightedRun, events: int) -> Found:
             stay, _ = _counted(run, well, [k for k in others if not layout.is_added(k)], events)
         dwells.append(stay)
     whole = dwells[0] if layout.listed == 1 else _counted(run, 0, [layout.wells], events)[0]
-    times, dt = [(dwell, dwell) for dwell in dwells], run.plan.propagator.dt
+    times, dt = [(dwell, dwell) for dwell in dwells], _timing_propagator(run).dt
     return Found("direct", run.wells, [whole], times, rates, *as_observed(run), {"dt": dt})
+
+
+def _timing_propagator(run: WeightedRun) -> Propagator:
+    """An arrival is timed only to a step, which must therefore be brief beside the whole time."""
+    propagator = run.plan.propagator
+    dt = run.effort.dt or min(propagator.dt, float(f"{expected_time(run) / _LOOKS:.2g}"))
+    return propagator.with_step(dt)
 
 
 def _counted(
     run: WeightedRun, well: int, stops: Sequence[int], events: int
 ) -> tuple[Time, np.ndarray]:
     """The mean time from a well to any of `stops`, and the share of the runs that end in each."""
-    propagator, wells = run.plan.propagator, run.wells
+    propagator, wells = _timing_propagator(run), run.wells
     look = expected_time(run) / _LOOKS
     # The target holds a run that reaches it, but a visit to a core must be seen.
     steps = propagator.steps_in(min(look, wells.relaxation_time / 4) if len(stops) > 1 else look)
@@ -81,4 +89,5 @@ def _counted(
     mean = float(times.mean())
     factor = float(np.exp(1.96 * times.std(ddof=1) / np.sqrt(len(times)) / mean))
     shares = np.bincount(places.astype(int), minlength=wells.destinations) / len(places)
-    return Time(mean, mean / factor, mean * factor, len(times)).flagged(*run.doubts), shares
+    doubts = *run.doubts, run.coarse_timing(propagator.dt, mean)
+    return Time(mean, mean / factor, mean * factor, len(times)).flagged(*doubts), shares

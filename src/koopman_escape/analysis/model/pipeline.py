@@ -115,8 +115,8 @@ def _remarks(found: Found, listed: int) -> Remarks:
 def _about_the_wells(wells: ModelWells, listed: int) -> list[str]:
     size = np.abs(wells.centres).max()
     notes = [
-        f"Well {k} at {place(wells.centres[k], size)} has no start. It was met on the way and added. The "
-        "other wells' dwell times run on through it."
+        f"Well {k} at {place(wells.centres[k], size)} has no start. It was met on the way and "
+        "added. The other wells' dwell times run on through it."
         for k in range(listed, len(wells))
     ]
     if fitted := [str(k) for k, well in enumerate(wells.found) if well.is_fitted]:
