@@ -10,6 +10,7 @@ from koopman_escape import workers
 from koopman_escape.asymptotics.ways_out import ways_out
 from koopman_escape.doubts import Cause, Doubt
 from koopman_escape.errors import InputError, option
+from koopman_escape.models.model import Model
 from koopman_escape.progress import progress
 from koopman_escape.simulate.equations import propagator_of
 from koopman_escape.simulate.model_wells import ModelWells, two_digits
@@ -47,12 +48,13 @@ class Memberships:
 
     guides: tuple[Guide | None, ...]
     """For each well, the log of the chance to get anywhere else before settling in it."""
-    has_target: bool
+    model: Model
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         nothing = np.zeros(states.shape[1])
         stays = np.array([-np.expm1(guide(states)) if guide else nothing for guide in self.guides])
-        if self.has_target:
+        if self.model.target:
+            stays *= ~self.model.target(states)  # The guides are not learnt deep inside it.
             stays = np.vstack([stays, np.maximum(1 - stays.sum(axis=0), 0)])
         return np.asarray((stays + 1e-9) / (stays + 1e-9).sum(axis=0))
 
@@ -63,7 +65,6 @@ class WeightedRun:
     With weight that reaches another well returned to well i, the steady flux into well j is the
     rate k[i, j]. `wells` are those that were given, and then any that were met on the way.
 
-    >>> from koopman_escape import Model
     >>> model = Model.from_functions(lambda x: x - x**3, noise=0.1, starts=[-1, 1])
     >>> run = WeightedRun(ModelWells(model), 1, Effort(tolerance=0.1))
     >>> f"{run.rates(run.fluxes(range(16))).timescales[0].value:.0e}"
@@ -114,7 +115,7 @@ class WeightedRun:
     @property
     def memberships(self) -> Memberships:
         guides = {well: learnt.guide for well, learnt in self.plan.guides.items()}
-        return Memberships(tuple(map(guides.get, range(len(self.wells)))), self.wells.has_target)
+        return Memberships(tuple(map(guides.get, range(len(self.wells)))), self.wells.model)
 
     def fluxes(self, replicas: Iterable[int]) -> list[Flux]:
         """Run the replicas with these numbers, for one flux a route."""
